@@ -1,0 +1,1 @@
+"""Deterministic limit-state models for structures on soft clay."""

@@ -1,0 +1,1 @@
+"""Reliability and sensitivity analysis for structures on soft clay."""

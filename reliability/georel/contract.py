@@ -1,0 +1,185 @@
+"""What a limit-state model needs from georel, and nothing else.
+
+A model is a plain function. A random input arrives as an array with one value for each sample, a
+constant as a scalar, and a parameter annotated `Field` as a `Field`. It returns a margin (failure is
+margin <= 0), a `Check`, or a dict of them. `Model` adds what the registry and the report show.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Value: TypeAlias = float | Array
+Span: TypeAlias = Value | tuple[Value, Value]
+"""A position, or the two ends of a window."""
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Check:
+    """A resistance against a load, in one unit. It fails where the load reaches the resistance."""
+
+    resistance: Value
+    load: Value
+
+    @property
+    def margin(self) -> Value:
+        return self.resistance - self.load
+
+
+class Field(ABC):
+    """An input as it varies over one cross-section: z down from the mudline, x across, centred on 0.
+
+    Positions broadcast against the samples, which are always the last axis. A scalar or shape (n,)
+    gives (n,), and shape (k, 1) or (k, n) gives (k, n). Left out, x is the centre line.
+    """
+
+    @property
+    @abstractmethod
+    def axes(self) -> frozenset[str]:
+        """Which of "x" and "z" the values vary along."""
+
+    @abstractmethod
+    def at(self, z: Value | None = None, x: Value | None = None) -> Array:
+        """The value at a point."""
+
+    @abstractmethod
+    def average(self, z: Span | None = None, x: Span | None = None) -> Array:
+        """The mean over a line or a rectangle. A window of no length gives the value at that point."""
+
+    def cells(self, z: Array, x: Array) -> Array:
+        """Means over the cells between the rising edges `z` and `x`: shape (len(x) - 1, len(z) - 1, n)."""
+        down, across = z[None, :, None], x[:, None, None]
+        return self.average(z=(down[:, :-1], down[:, 1:]), x=(across[:-1], across[1:]))
+
+
+@dataclass(frozen=True)
+class UniformField(Field):
+    """A field with one value everywhere, for each sample."""
+
+    value: Value
+
+    @property
+    def axes(self) -> frozenset[str]:
+        return frozenset()
+
+    def at(self, z: Value | None = None, x: Value | None = None) -> Array:
+        return self.average(z, x)
+
+    def average(self, z: Span | None = None, x: Span | None = None) -> Array:
+        ends = [end for span in (z, x) for end in (span if isinstance(span, tuple | list) else [span])]
+        value = np.asarray(self.value, dtype=float)
+        shape = np.broadcast_shapes(value.shape, *(np.shape(end) for end in ends if end is not None))
+        return np.array(np.broadcast_to(value, shape))
+
+
+def as_field(value: Field | Value) -> Field:
+    """`value` itself if it is a field, or else a uniform field of it."""
+    return value if isinstance(value, Field) else UniformField(value)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An input or a limit state as users see it. The limits bind constants and nominal values."""
+
+    unit: str
+    description: str
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Part of a drawing of the section, through (x, z) points in metres.
+
+    "structure", "soil", "fill" and "water" are filled outlines, painted in the order given. "load" is
+    an arrow from the first point to the last, and "slip" a slip line.
+    """
+
+    kind: Literal["structure", "soil", "fill", "water", "load", "slip"]
+    points: Sequence[tuple[float, float]]
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Extent:
+    """The ground that a model reads: z from 0 to `depth`, and x within `width` / 2 of the centre."""
+
+    depth: float
+    width: float
+
+
+class Workbench(Protocol):
+    """What the engine lends to a model's preparation step. Every draw is seeded.
+
+    A draw is the model's keyword arguments for `count` single sections. Draws with different
+    `stream` numbers are independent.
+    """
+
+    @property
+    def nominal(self) -> Mapping[str, Any]:
+        """The model's keyword arguments at nominal values."""
+
+    @property
+    def random(self) -> frozenset[str]:
+        """The names of the arguments that differ between samples."""
+
+    def draw(self, count: int, stream: int) -> Mapping[str, Any]:
+        """Sections drawn from the inputs' own distributions."""
+
+    def near_failure(self, function: Callable[..., Any], count: int, stream: int) -> Mapping[str, Any]:
+        """Sections that fail or nearly fail with `function` as the model, as likely as they are to."""
+
+    def design_points(self, function: Callable[..., Any]) -> Mapping[str, Any] | None:
+        """The most likely failing sections with `function` as the model, if any are found."""
+
+    def map(self, task: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+        """`task` on each item, spread over the workers, in order."""
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A model after its preparation step: a frozen, fast stand-in and what is known of its error.
+
+    `resistance_error` is the mean share by which `function` overstates the resistance near failure.
+    `figures` go into the results. `mechanism` draws the failure of one section, given its arguments.
+    """
+
+    function: Callable[..., Any]
+    resistance_error: float = 0.0
+    figures: Mapping[str, float] = field(default_factory=dict)
+    mechanism: Callable[[Mapping[str, Any]], Sequence[Shape]] | None = None
+
+
+@dataclass(frozen=True)
+class Model:
+    """A model function with its description, as registered under the entry points `georel.models`.
+
+    The hooks take every argument of `function` by name, defaults included, as plain numbers (a field's
+    value at the mudline), text or booleans:
+
+    - `review` gets nominal values. It returns warnings, and raises ValueError if they are impossible.
+    - `extent` gets each input's least and greatest plausible values, as two mappings.
+    - `sketch` gets nominal values, and draws the section.
+    """
+
+    function: Callable[..., Any]
+    name: str = ""
+    summary: str = ""
+    inputs: Mapping[str, Quantity] = field(default_factory=dict)
+    limit_states: Mapping[str, Quantity] = field(default_factory=dict)
+    validity: str = ""
+    vectorized: bool = True
+    review: Callable[[Mapping[str, Any]], Sequence[str]] | None = None
+    extent: Callable[[Mapping[str, Any], Mapping[str, Any]], Extent] | None = None
+    sketch: Callable[[Mapping[str, Any]], Sequence[Shape]] | None = None
+    prepare: Callable[[Workbench], Prepared] | None = None

@@ -1,0 +1,32 @@
+"""The errors that users meet. Each message names the thing, the cause and the likely fix."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class GeorelError(Exception):
+    """Base of every error that georel raises on purpose."""
+
+
+class InputError(GeorelError, ValueError):
+    """A study, an argument or a data file is wrong. The command exits with status 2."""
+
+
+class ModelError(GeorelError, ValueError):
+    """The model raised, or returned something that is not a margin."""
+
+
+class RunError(GeorelError, RuntimeError):
+    """The run could not go on: a cluster, a disk or a locked folder."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `word`, or lists them if none is near."""
+    by_lower = {name.lower(): name for name in known}
+    near = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
+    if near:
+        return f"Did you mean '{by_lower[near[0]]}'?"
+    names = list(by_lower.values())
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:30])}{', ...' if len(names) > 30 else ''}."
