@@ -1,0 +1,216 @@
+"""The one reader of tables: site data, load tests and case lists, as CSV, TSV or xlsx."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from georel.errors import InputError, suggest
+from georel.files import cells
+from georel.files.cells import Cell
+from georel.files.grid import HEAD_ROWS, Row, text_rows, workbook_rows
+from georel.files.header import find_header, is_decoration, is_unit_row
+from georel.files.text import decode, read_bytes
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of cells. `source` names the file, and the sheet, in messages."""
+
+    source: str
+    columns: tuple[str, ...]
+    units: tuple[str | None, ...]
+    lines: tuple[int, ...]
+    data: tuple[tuple[Cell, ...], ...]  # by column
+    decimal: str | None = None
+    commented_out: int = 0  # rows of numbers below the header that a comment mark hides
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, name: str) -> str | None:
+        """The column called `name`, whatever its case and spacing, or None."""
+        if name in self.columns:
+            return name
+        found = [column for column in self.columns if cells.key(column) == cells.key(name)]
+        if not found:  # the name may have been copied with its unit
+            bare, unit = cells.split_unit(name)
+            pairs = zip(self.columns, self.units, strict=True)
+            found = [c for c, u in pairs if unit and u == unit and cells.key(c) == cells.key(bare)]
+        if len(found) > 1:
+            raise InputError(
+                f"{self.source}: '{name}' could be the column '{found[0]}' or '{found[1]}'. Rename one."
+            )
+        return found[0] if found else None
+
+    def unit(self, name: str) -> str | None:
+        """The unit that the file states for a column. Nothing is converted."""
+        return self.units[self._index(name)]
+
+    def texts(self, name: str) -> list[str]:
+        """A column as trimmed text."""
+        return [cells.text(cell) for cell in self.data[self._index(name)]]
+
+    def numbers(self, name: str, *, strict: bool = True) -> NDArray[np.float64]:
+        """A column as numbers. A blank is NaN; other text is an error, or NaN too if not `strict`."""
+        index = self._index(name)
+        values = np.full(len(self), np.nan)
+        marks: set[str] | None = None
+        for row, cell in enumerate(self.data[index]):
+            if cell == "":
+                continue
+            readings = {mark: cells.number(cell, mark) for mark in self.decimal or ".,"}
+            distinct = {value for value in readings.values() if value is not None}
+            if len(distinct) == 1:
+                values[row] = distinct.pop()
+            elif distinct:
+                if marks is None:
+                    marks = cells.decimal_marks(self.data[index]) or self._marks
+                if len(marks) > 1 or (not marks and readings["."] == max(distinct, key=abs)):
+                    raise InputError(
+                        f"{self._where(row, index)}: '{cell}' may be {readings[',']:g} or {readings['.']:g}, "
+                        "and the other numbers do not show which. State the decimal mark, or save the "
+                        "file with decimal points and no thousands separators."
+                    )
+                values[row] = readings[next(iter(marks), ".")]
+            elif strict:
+                raise InputError(
+                    f"{self._where(row, index)}: '{cells.text(cell)[:60]}' is not a number. "
+                    "Correct it, or remove the row."
+                )
+        return values
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return cells.decimal_marks(cell for column in self.data for cell in column)
+
+    def _where(self, row: int, index: int) -> str:
+        return f"{self.source}, line {self.lines[row]}, column '{self.columns[index]}'"
+
+    def _index(self, name: str) -> int:
+        column = self.find(name)
+        if column is None:
+            raise InputError(f"{self.source}: there is no column '{name}'. {suggest(name, self.columns)}")
+        if self.columns.count(column) > 1:
+            raise InputError(f"{self.source}: more than one column is called '{column}'. Rename the others.")
+        return self.columns.index(column)
+
+
+def read_table(
+    path: Path,
+    *,
+    expect: Sequence[str] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read a table, finding its encoding, separator, decimal mark, header and units.
+
+    `expect` holds column names that the caller looks for. They help to find the header under title rows,
+    and the sheet in a workbook; none has to be there. `decimal` is "." or ",".
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"{path}: decimal is '{decimal}'. Give '.' or ','.")
+    data = read_bytes(path)
+    keys = frozenset(map(cells.key, expect))
+    source = str(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: this is an old xls workbook, or has a password. Save it as xlsx or CSV.")
+    if is_workbook(data):
+        sheets, hidden = workbook_rows(data, path)
+        name = _choose_sheet(sheets, hidden, sheet, keys, path)
+        rows = sheets[name]
+        source += f", sheet '{name}'" if len(sheets) > 1 else ""
+    elif sheet is not None:
+        raise InputError(f"{path}: a sheet was named, but this is not a workbook. Leave the sheet out.")
+    else:
+        rows = text_rows(decode(data, path, encoding), path, keys)
+    if not rows:
+        raise InputError(f"{source}: the file is empty.")
+    return _table(rows, keys, source, decimal, ragged=is_workbook(data))
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether the content is that of a workbook, of any age, whatever the file is called."""
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def _choose_sheet(
+    sheets: dict[str, list[Row]], hidden: set[str], wanted: str | None, keys: frozenset[str], path: Path
+) -> str:
+    if wanted is not None:
+        found = [name for name in sheets if cells.key(name) == cells.key(wanted)]
+        if not found:
+            raise InputError(f"{path}: there is no sheet '{wanted}'. {suggest(wanted, sheets)}")
+        return wanted if wanted in found else found[0]
+    scores = {
+        name: (
+            min(2, max(row.matches(keys) for row in rows[:HEAD_ROWS])),
+            any(row.has_number for row in rows[:HEAD_ROWS]),
+        )
+        for name, rows in sheets.items()
+        if rows and name not in hidden
+    }
+    if not scores:
+        raise InputError(f"{path}: the workbook is empty.")
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{path}: the table could be on any of the sheets {', '.join(map(repr, best))}. "
+            "Name the sheet, or save it as a file of its own."
+        )
+    return best[0]
+
+
+def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | None, *, ragged: bool) -> Table:
+    start = find_header(rows, keys)
+    if start is None:
+        raise InputError(f"{source}: no row names the columns. Add a header above the numbers.")
+    header = rows[start]
+    below = [row for row in rows[start + 1 :] if not is_decoration(row)]
+    hidden = sum(is_decoration(row) and row.has_number for row in rows[start + 1 :])
+    unit_row = below[0].cells if below and is_unit_row(below[0]) else ()
+    body = [row for row in below if row.cells not in (header.cells, unit_row)]
+    if not body:
+        raise InputError(f"{source}: there are no rows below the header on line {header.line}.")
+    width = len(header.cells)
+    for row in body:
+        if not ragged and any(cell != "" for cell in row.cells[width:]) and row.has_number:
+            raise InputError(
+                f"{source}, line {row.line}: the row has {len(row.cells)} cells, but the header on line "
+                f"{header.line} has {width}. If commas serve as both separator and decimal mark, save the "
+                "file with semicolons or with decimal points."
+            )
+
+    labels = [cells.tidy(cells.text(cell)).removeprefix("# ") for cell in header.cells]
+    split = [cells.split_unit(label) for label in labels]
+    uses = Counter(name for name, _ in split)
+    names, units, data = [], [], []
+    for j, (name, unit) in enumerate(split):
+        column = tuple(row.cells[j] if j < len(row.cells) else "" for row in body)
+        if not name and all(cell == "" for cell in column):
+            continue
+        if j < len(unit_row) and unit_row[j] not in ("", "-"):
+            unit = cells.as_unit(unit_row[j]) or unit or cells.text(unit_row[j])
+        column, unit = _strip_units(column, unit)
+        names.append((name if uses[name] == 1 else labels[j]) or f"column {j + 1}")
+        units.append(unit)
+        data.append(column)
+    lines = tuple(row.line for row in body)
+    return Table(source, tuple(names), tuple(units), lines, tuple(data), decimal, hidden)
+
+
+def _strip_units(column: tuple[Cell, ...], unit: str | None) -> tuple[tuple[Cell, ...], str | None]:
+    """Move a unit that was typed into the cells to the column, unless the file names more than one."""
+    first = next((cell for cell in column if cell != ""), "")
+    if cells.split_quantity(first) is None:
+        return column, unit
+    parts = [cells.split_quantity(cell) for cell in column]
+    found = {part[1] for part in parts if part} | ({unit} if unit else set())
+    if len(found) > 1 or (unit is None and any(map(cells.is_number, column))):
+        return column, unit
+    return tuple(part[0] if part else cell for part, cell in zip(parts, column, strict=True)), found.pop()
