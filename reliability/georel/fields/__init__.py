@@ -1,0 +1,1 @@
+"""Random fields: their correlation, their grid, and how a model reads them."""

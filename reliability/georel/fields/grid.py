@@ -1,0 +1,109 @@
+"""The one grid that all of a problem's fields share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from georel.contract import Array
+from georel.errors import InputError
+from georel.fields.axis import LARGEST_SMOOTH
+from georel.inputs import STEP, Domain, RandomField
+
+CELLS_PER_THETA = 8
+"""With this many, an exponential field's average over θ or more has its variance within 1%."""
+LEAST_CELLS = 16
+LARGEST = 4_000_000
+"""The most values that one realisation of one field may hold."""
+FEW_DEPTHS = 200
+"""Up to this many measured depths each get a node. Denser readings are pooled at the nearest node."""
+
+_EXTENT = {"z": "depth", "x": "width", "y": "length"}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Node positions by axis. An axis along which nothing varies has one node."""
+
+    nodes: Mapping[str, Array]
+    notes: tuple[str, ...] = ()
+
+    def __getitem__(self, axis: str) -> Array:
+        return self.nodes[axis]
+
+
+def _least_theta(fields: Mapping[str, RandomField], axis: str) -> tuple[float, str] | None:
+    """The shortest θ along an axis and whose it is. A mean table varies along z with no θ."""
+    found = [(f.scale_of_fluctuation[axis], name) for name, f in fields.items() if axis in f.scale_of_fluctuation]
+    if axis == "z":
+        found += [(np.inf, name) for name, f in fields.items() if f.mean or f.trend_error]
+    return min(found, default=None)
+
+
+def _landmarks(fields: Mapping[str, RandomField], depth: float) -> Array:
+    """Depths that must be nodes: the corners of mean tables, and sparse measurements."""
+    marks = [np.empty(0)]
+    for field in fields.values():
+        if field._profile is not None:
+            marks.append(field._profile[0])
+        if field.measurements is not None and len(np.unique(field.measurements.z)) <= FEW_DEPTHS:
+            marks.append(np.unique(field.measurements.z))
+    depths = np.unique(np.concatenate(marks))
+    return depths[(depths > STEP / 2) & (depths < depth - STEP / 2)]
+
+
+def _merged(regular: Array, marks: Array) -> Array:
+    if not len(marks):
+        return regular
+    nearest = np.abs(regular[:, None] - marks).min(axis=1)
+    nearest[[0, -1]] = np.inf
+    return np.union1d(regular[nearest > 2 * STEP], marks)
+
+
+def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField]) -> None:
+    for name, field in fields.items():
+        sizes = {a: n for a, n in counts.items() if a in field.scale_of_fluctuation or (a == "z" and field.mean)}
+        smooth = field.correlation != "exponential" and max(sizes.values(), default=1) > LARGEST_SMOOTH
+        if smooth or np.prod([float(n) for n in sizes.values()]) > LARGEST:
+            axis = max(sizes, key=sizes.__getitem__)
+            setting = "Lower sections" if axis == "y" else f"Set a wider spacing = {{ {axis} = ... }}"
+            limit = f"{LARGEST_SMOOTH:,} along one axis" if smooth else f"{LARGEST:,} in all"
+            raise InputError(
+                f"The grid of '{name}' is too large: {' by '.join(f'{n:,} along {a}' for a, n in sizes.items())}"
+                f", and the limit is {limit}. {setting} or a smaller {_EXTENT[axis]} in the domain, "
+                "or check the scale_of_fluctuation."
+            )
+
+
+def make_grid(fields: Mapping[str, RandomField], domain: Domain, needed: Mapping[str, float]) -> Grid:
+    """A grid fine enough for the shortest θ. `needed` holds the extents that the model itself asks for."""
+    notes, counts, extents = [], dict.fromkeys("xzy", 1), dict.fromkeys("xzy", 0.0)
+    for axis in "zx":
+        if (least := _least_theta(fields, axis)) is None:
+            continue
+        (theta, name), given = least, getattr(domain, _EXTENT[axis])
+        if (extent := given or needed.get(_EXTENT[axis])) is None:
+            raise InputError(f"'{name}' varies along {axis}, so the domain needs a {_EXTENT[axis]}.")
+        spacing = domain.spacing.get(axis) or min(theta / CELLS_PER_THETA, extent / LEAST_CELLS)
+        cells = max(int(np.ceil(extent / spacing - 1e-9)), 1)
+        # Where the extent is ours to choose, whole cells keep the nodes in place from case to case.
+        counts[axis], extents[axis] = cells + 1, given or cells * spacing
+        if spacing > theta / 2:
+            notes.append(
+                f"The grid spacing along {axis} ({spacing:g} m) is more than half the scale of fluctuation "
+                f"of '{name}' ({theta:g} m), so its averages vary more than they should."
+            )
+    if (least := _least_theta(fields, "y")) is not None:
+        extents["y"] = domain.length or 0.0
+        counts["y"] = domain.sections or max(int(np.ceil(4 * extents["y"] / least[0])), 1)
+        if domain.length is None:
+            notes.append(f"'{least[1]}' varies along y, but the domain has no length: pf is for one section.")
+        elif domain.sections is None:
+            notes.append(f"No number of sections was given, so {counts['y']} are checked: four to each θ.")
+    _refuse_if_large(counts, fields)
+    nodes = {
+        "x": np.linspace(-extents["x"] / 2, extents["x"] / 2, counts["x"]),
+        "z": _merged(np.linspace(0, extents["z"], counts["z"]), _landmarks(fields, extents["z"])),
+        "y": (np.arange(counts["y"]) + 0.5) * (domain.length or 0.0) / counts["y"],
+    }
+    return Grid(nodes, tuple(notes))

@@ -1,0 +1,204 @@
+"""Fields as a model reads them: values at nodes, linear in between."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from georel.contract import Array, Field, Span, Value
+from georel.errors import InputError
+
+_Terms = list[tuple[Any, Any]]
+"""A linear reading along one axis, as (row of the table, weight) pairs."""
+
+_THIN = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """The nodes along one axis of one input."""
+
+    input: str
+    axis: str
+    nodes: Array
+
+    @cached_property
+    def gaps(self) -> Array:
+        return np.diff(self.nodes)
+
+    @cached_property
+    def spacing(self) -> float:
+        return float(self.gaps.max(initial=0.0))
+
+    @cached_property
+    def even(self) -> bool:
+        return bool(np.ptp(self.gaps) < 1e-9 * self.spacing)
+
+    def locate(self, position: Value) -> tuple[Any, Array]:
+        """The cell that holds each position, and the share of the way through it."""
+        place = np.asarray(position, dtype=float)
+        if len(self.nodes) == 1:
+            return 0, place * 0.0
+        first, last = self.nodes[0], self.nodes[-1]
+        if not (first - 1e-9 <= place.min() and place.max() <= last + 1e-9):
+            self._refuse_outside(place)
+            return self._cell(np.nan_to_num(place, nan=first))[0], self._cell(place * 1.0)[1]
+        return self._cell(place)
+
+    def _cell(self, place: Array) -> tuple[Any, Array]:
+        if self.even:
+            scaled = (place - self.nodes[0]) / self.spacing
+            with np.errstate(invalid="ignore"):
+                cell = np.minimum(scaled.astype(np.intp), len(self.gaps) - 1)
+            return cell, scaled - cell
+        cell = np.searchsorted(self.nodes[1:-1], place, side="right")
+        return cell, (place - self.nodes[cell]) / self.gaps[cell]
+
+    def _refuse_outside(self, place: Array) -> None:
+        first, last = self.nodes[0], self.nodes[-1]
+        outside = place[(place < first - 1e-9) | (place > last + 1e-9)]
+        if outside.size:
+            worst = outside[np.argmax(np.abs(outside - (first + last) / 2))]
+            fix = f"Increase the domain's {'depth' if self.axis == 'z' else 'width'}"
+            if self.axis == "z" and worst < 0:
+                fix = "z runs down from the mudline: keep the position at 0 or more, as with lower = 0"
+            raise InputError(
+                f"The model reads '{self.input}' at {self.axis} = {worst:.4g}, outside the domain "
+                f"({first:.4g} to {last:.4g}). {fix}."
+            )
+
+    def point(self, position: Value) -> _Terms:
+        cell, share = self.locate(position)
+        return [(0, 1 + share)] if len(self.nodes) == 1 else [(cell, 1 - share), (cell + 1, share)]
+
+    def window(self, span: Span) -> _Terms:
+        """The mean over `span`, on a table of the node values followed by their running integrals."""
+        if not isinstance(span, tuple | list):
+            return self.point(span)
+        start, end = (np.asarray(bound, dtype=float) for bound in span)
+        if len(self.nodes) == 1:
+            return self.point(start + end)
+        length = end - start
+        thin = np.abs(length) < _THIN
+        scale = ~thin / np.where(thin, 1.0, length)
+        terms = self.point(start + length / 2) if thin.any() else []
+        terms = [(row, weight * thin) for row, weight in terms]
+        for bound, sign in ((end, scale), (start, -scale)):
+            cell, share = self.locate(bound)
+            run = sign * share * (self.spacing if self.even else self.gaps[cell])
+            upper = run * share / 2
+            terms += [(cell + len(self.nodes), sign), (cell, run - upper), (cell + 1, upper)]
+        return terms
+
+    def table(self, values: Array) -> Array:
+        """`values` over their running integral, both along the first axis."""
+        count = len(self.nodes)
+        table = np.empty((2 * count, *values.shape[1:]))
+        table[:count], table[count] = values, 0.0
+        pieces = np.add(values[1:], values[:-1], out=table[count + 1 :])
+        pieces *= (self.gaps / 2).reshape(-1, *[1] * (values.ndim - 1))
+        if values[0].size < 256:
+            np.cumsum(pieces, axis=0, out=pieces)
+        else:  # row by row is several times faster than cumsum down a wide array
+            for before, row in zip(pieces, pieces[1:], strict=False):
+                row += before
+        return table
+
+    def weights(self, span: Span) -> Array:
+        """Weights on the nodes, as the last axis, for windows that all samples share."""
+        table = self.table(np.eye(len(self.nodes)))
+        return np.asarray(sum(np.asarray(weight)[..., None] * table[row] for row, weight in self.window(span)))
+
+
+def gather(table: Array, across: _Terms, down: _Terms, columns: Any) -> Array:
+    """The weighted sum of entries of `table`, which is (x, z, column)."""
+    total: Any = 0.0
+    flat, (_, depth, width) = table.reshape(-1), table.shape
+    for i, x_weight in across:
+        for k, z_weight in down:
+            if np.ndim(i) == np.ndim(k) == 0 and width == len(columns):
+                picked = table[i, k]
+            else:
+                picked = flat.take((i * depth + k) * width + columns)
+            total = total + picked * (x_weight * z_weight)
+    return np.asarray(total)
+
+
+def _middle(span: Span) -> Value:
+    return (span[0] + span[1]) / 2 if isinstance(span, tuple | list) else span
+
+
+def _fixed(span: Span) -> bool:
+    return all(np.ndim(end) == 0 for end in (span if isinstance(span, tuple | list) else [span]))
+
+
+@dataclass(frozen=True, eq=False)
+class GridField(Field):
+    """Realisations on a grid. `values` is (x, z, column), and `columns` gives each sample's column.
+
+    Averages integrate the straight lines between nodes. Those lines vary less than the field does, so a
+    point is read through `point`, which keeps the whole variance, and short windows blend into it.
+    """
+
+    x: Line
+    z: Line
+    values: Array
+    columns: Any
+    point: Callable[[Value, Value], Array] | None = None
+    _profiles: dict[Any, Array] = field(default_factory=dict, repr=False)
+
+    @property
+    def axes(self) -> frozenset[str]:
+        return frozenset(line.axis for line in (self.x, self.z) if len(line.nodes) > 1)
+
+    def _placed(self, z: Any, x: Any) -> tuple[Any, Any]:
+        if z is None and "z" in self.axes:
+            raise InputError(f"'{self.z.input}' varies with depth, so say at which z to read it.")
+        return 0.0 if z is None else z, 0.0 if x is None else x
+
+    def at(self, z: Value | None = None, x: Value | None = None) -> Array:
+        if isinstance(z, tuple) or isinstance(x, tuple):
+            raise InputError(f"at reads '{self.z.input}' at one point. Use average for a window.")
+        down, across = (np.asarray(place, dtype=float) for place in self._placed(z, x))
+        if self.point is not None:
+            return self.point(down, across)
+        return gather(self.values, self.x.point(across), self.z.point(down), self.columns)
+
+    def average(self, z: Span | None = None, x: Span | None = None) -> Array:
+        down, across = self._placed(z, x)
+        if _fixed(across):
+            mean = gather(self._profile(across), [(0, 1.0)], self.z.window(down), self.columns)
+        else:
+            mean = gather(self._table, self.x.window(across), self.z.window(down), self.columns)
+        return mean if self.point is None else self._blended(mean, down, across)
+
+    def _blended(self, mean: Array, down: Span, across: Span) -> Array:
+        nearness: Any = 1.0
+        for line, span in ((self.z, down), (self.x, across)):
+            if len(line.nodes) > 1 and isinstance(span, tuple | list):
+                nearness = nearness * np.maximum(1 - np.abs(span[1] - span[0]) / line.spacing, 0)
+        if not np.any(nearness > 0):
+            return mean
+        z, x = _middle(down), _middle(across)
+        straight = gather(self.values, self.x.point(x), self.z.point(z), self.columns)
+        return np.asarray(mean + nearness * (self.at(z, x) - straight))
+
+    def _profile(self, across: Span) -> Array:
+        """The table down z after averaging over a window in x that all samples share."""
+        key = tuple(np.ravel(across)) if "x" in self.axes else None
+        if key not in self._profiles:
+            values = self.values[0] if key is None else np.tensordot(self.x.weights(across), self.values, 1)
+            self._profiles[key] = self.z.table(values)[None]
+        return self._profiles[key]
+
+    @cached_property
+    def _table(self) -> Array:
+        down = self.z.table(self.values.transpose(1, 0, 2)).transpose(1, 0, 2)
+        return self.x.table(down) if "x" in self.axes else np.ascontiguousarray(down)
+
+    def cells(self, z: Array, x: Array) -> Array:
+        down = self.z.weights((z[:-1], z[1:])) @ self.values
+        means = np.tensordot(self.x.weights((x[:-1], x[1:])), down, 1)
+        return means if means.shape[-1] == len(self.columns) else means[..., self.columns]

@@ -1,0 +1,46 @@
+"""Checks on single arguments, shared by every public function."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+from georel.errors import InputError, suggest
+
+
+def number(name: str, value: object) -> float:
+    """`value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be finite, not {value}.")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    result = number(name, value)
+    if result <= 0:
+        raise InputError(f"{name} must be positive, not {result:g}.")
+    return result
+
+
+def fraction(name: str, value: object) -> float:
+    """A number strictly between 0 and 1."""
+    result = number(name, value)
+    if not 0 < result < 1:
+        hint = f" Did you mean {result / 100:g}?" if 1 < result < 100 else ""
+        raise InputError(f"{name} must lie between 0 and 1, not {result:g}.{hint}")
+    return result
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    """A whole number. 1e6 counts as one."""
+    result = number(name, value)
+    if result != int(result) or result < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {result:g}.")
+    return value if isinstance(value, int) else int(result)
+
+
+def choice(name: str, value: object, known: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{name} cannot be {value!r}. {suggest(str(value), known)}")
+    return value
