@@ -36,11 +36,12 @@ def find_header(rows: Sequence[Row], keys: frozenset[str]) -> int | None:
     if best:
         candidates = [i for i, count in enumerate(matches) if count == best]
     else:
-        widths = Counter(len(row.filled) for row in body)
         widest_words = max(
             (len(row.filled) + (row.cells[0] == "") for row in body if not row.has_number), default=0
         )
-        usual = min(widest_words, max(widths, key=lambda width: (widths[width], width)))
+        usual = min(
+            widest_words, max((len(row.filled) for row in body if row.has_number), default=widest_words)
+        )
         candidates = [
             i
             for i, row in enumerate(head[:HEAD_ROWS])
