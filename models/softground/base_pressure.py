@@ -76,6 +76,18 @@ def toe_pressure(
     return cast(Value, load * per_unit_load)
 
 
+def edge_pressure(load: Value, eccentricity: Value, width: Value) -> Value:
+    """The pressure at the edge of one solid base towards which `eccentricity` is measured.
+
+    The exact value grows without limit as the load nears the edge. Within 1% of the width from it, the
+    value follows the tangent instead, from 67 times the mean pressure, so that it stays finite.
+    """
+    offset = eccentricity / width
+    to_edge = np.maximum(0.5 - offset, 0.01)
+    triangle = 2 / (3 * to_edge) * (2 - (0.5 - offset) / to_edge)
+    return load / width * np.where(offset <= 1 / 6, np.maximum(1 + 6 * offset, 0.0), triangle)
+
+
 def _exact_regime_2(eccentricity: Value, strip_width: Value, spacing: Value) -> Value:
     """Bisection on the moment, between the pressures at which regimes 2 and 4 start."""
     low, high = 1 / strip_width, 2 / strip_width

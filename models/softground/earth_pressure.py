@@ -27,6 +27,9 @@ class Thrust:
     def __sub__(self, other: "Thrust") -> "Thrust":
         return Thrust(self.force - other.force, self.moment - other.moment)
 
+    def scaled(self, factor: Value) -> "Thrust":
+        return Thrust(factor * self.force, factor * self.moment)
+
     def raised(self, height: Value) -> "Thrust":
         """The same force, with its moment about a point `height` lower."""
         return Thrust(self.force, self.moment + self.force * height)

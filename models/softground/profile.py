@@ -9,8 +9,13 @@ from georel.contract import Field, Span, Value, as_field
 
 Soil: TypeAlias = Field | Value
 
-NO_GRADIENT: Any = 0.0
-"""The default of `su_gradient`: a number, which acts as a uniform field."""
+
+def uniform(value: float) -> Any:
+    """A number as the default of a `Field` parameter, where it acts as a uniform field."""
+    return value
+
+
+NO_GRADIENT = uniform(0.0)
 
 LEAST_LENGTH = 1e-3
 """A width or a height drawn below this, in metres, is raised to it so that margins stay finite."""
@@ -56,9 +61,9 @@ class Strength:
     su: Soil
     su_gradient: Soil = 0.0
 
-    def at(self, z: Value, x: Value | None = None) -> Value:
-        """The strength at a point."""
-        return as_field(self.su).at(z, x) + as_field(self.su_gradient).at(z, x) * z
+    def at(self, z: Value, x: Span | None = None) -> Value:
+        """The strength at one depth: at a point, or the mean between two values of x."""
+        return as_field(self.su).average(z, x) + as_field(self.su_gradient).average(z, x) * z
 
     def mean(self, top: Value, bottom: Value, x: Span | None = None) -> Value:
         """The mean strength between two depths."""

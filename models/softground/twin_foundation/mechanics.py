@@ -17,6 +17,9 @@ SLIDING_METHODS = ("A", "B", "C", "D")
 KEYED_EMBEDMENT = 0.1
 """The embedment, in leg widths, from which the clay between the legs slides with them."""
 
+_LOWEST_DECK = 0.01
+"""Below this level, in metres, a deck fades into having none, so that the net load does not jump."""
+
 _AFLOAT = 1.0
 """The net uplift on the legs' bases, in kPa, by which the ground has lost its hold on smooth legs."""
 
@@ -33,7 +36,8 @@ def net_load(
     deck_thickness: Value = 0.0,
 ) -> Value:
     """The weight less buoyancy, in kN/m. With `deck_level` 0 the deck stays dry at any water level."""
-    leg_level = np.where(deck_level > 0, np.minimum(water_level, deck_level), water_level)
+    has_deck = np.clip(deck_level / _LOWEST_DECK, 0.0, 1.0)
+    leg_level = water_level - has_deck * np.maximum(water_level - deck_level, 0.0)
     legs = 2 * leg_width * np.maximum(embedment + leg_level, 0.0)
     deck = (2 * leg_width + leg_spacing) * np.minimum(water_level - leg_level, np.maximum(deck_thickness, 0))
     return weight - water_unit_weight * (legs + deck)

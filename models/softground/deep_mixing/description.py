@@ -1,0 +1,128 @@
+"""The deep-mixing model as users see it: its inputs, its warnings and its drawing."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from georel.contract import Extent, Model, Quantity, Shape
+from softground.deep_mixing.mechanics import BEARING_ZONE, PATTERNS, SUPPORTS, deep_mixing
+from softground.describe import CLAY_INPUTS, bias_inputs, box, outside
+from softground.profile import LEAST_LENGTH
+
+LIMIT_STATES = {
+    "sliding": Quantity("kN/m", "base resistance and passive thrust, against the driving forces"),
+    "overturning": Quantity("kN·m/m", "restoring against driving moment about the toe"),
+    "bearing": Quantity("kN/m", "capacity under the eccentric, inclined load, against the vertical load"),
+    "toe_stress": Quantity("kPa", "confined strength of the treated soil, against the edge stress"),
+}
+
+INPUTS = {
+    "support": Quantity("", "the base stands on sand, or floats in the clay", choices=SUPPORTS),
+    "width": Quantity("m", "width B of the treated soil", above=0),
+    "depth": Quantity("m", "depth D of its base below the mudline", above=0),
+    "treated_strength": Quantity("kPa", "unconfined compressive strength of the treated soil", above=0),
+    "treated_unit_weight": Quantity("kN/m³", "submerged unit weight of the treated soil", above=0),
+    **CLAY_INPUTS,
+    "unit_weight": Quantity("kN/m³", "submerged unit weight of the clay", above=0),
+    "k0": Quantity("-", "coefficient of earth pressure at rest in the clay", above=0),
+    "structure_weight": Quantity("kN/m", "weight of caisson and mound, less buoyancy and uplift", at_least=0),
+    "structure_offset": Quantity("m", "position of that weight from the centre, positive towards the sea"),
+    "horizontal_load": Quantity("kN/m", "wave or other force towards the toe", at_least=0),
+    "load_height": Quantity("m", "height of that force above the mudline", at_least=0),
+    "fill_height": Quantity("m", "top of the fill above the mudline; 0 for a breakwater", at_least=0),
+    "fill_width": Quantity("m", "width of the treated soil, from its heel, that carries fill", at_least=0),
+    "fill_unit_weight": Quantity("kN/m³", "unit weight of the fill above the water", above=0),
+    "fill_submerged_unit_weight": Quantity("kN/m³", "submerged unit weight of the fill", above=0),
+    "fill_friction_angle": Quantity("°", "friction angle of the fill", at_least=0, at_most=60),
+    "water_level": Quantity("m", "water level in the fill above the mudline", at_least=0),
+    "surcharge": Quantity("kPa", "load on top of the fill", at_least=0),
+    "strength_ratio": Quantity("-", "gain in su per unit of consolidation pressure, m", at_least=0),
+    "consolidation": Quantity("-", "degree of consolidation U under the fill", at_least=0, at_most=1),
+    "consolidation_time": Quantity("year", "time since filling, to find U from cv instead", at_least=0),
+    "cv": Quantity("m²/year", "coefficient of consolidation", at_least=0),
+    "drainage_length": Quantity("m", "longest drainage path in the clay", at_least=0),
+    "base_friction_angle": Quantity("°", "friction angle of the bearing sand", at_least=0, at_most=60),
+    "base_unit_weight": Quantity("kN/m³", "submerged unit weight of the bearing sand", above=0),
+    "pattern": Quantity("", "a solid block, or long walls with clay between them", choices=PATTERNS),
+    "wall_share": Quantity("-", "share of the length that the long walls take", at_least=0.01, at_most=1),
+    "short_wall_depth": Quantity("m", "depth of the short walls that join the long ones", at_least=0),
+    "heel_adhesion": Quantity("", "whether the soil drags the heel plane down (true or false)"),
+    "toe_zone": Quantity("m", "side of the square over which treated_strength is averaged", at_least=0),
+    **bias_inputs(LIMIT_STATES),
+}
+
+
+def review(values: Mapping[str, Any]) -> list[str]:
+    """Warnings about a design, from its nominal values."""
+    _refuse_contradictions(values)
+    warnings = outside("width / depth", values["width"] / values["depth"], 1, 2)
+    if values["pattern"] == "wall" and (values["support"] == "floating" or values["fill_height"] == 0):
+        warnings.append("Walls were tested only as an end-bearing revetment.")
+    if values["fill_height"] == 0 and values["horizontal_load"] == 0:
+        warnings.append("Nothing pushes the block: give fill_height, horizontal_load or both.")
+    if values["fill_height"] > 0 and values["water_level"] == 0:
+        warnings.append("water_level is 0, so the whole fill is taken as above the water.")
+    if values["horizontal_load"] > 0 and values["load_height"] == 0:
+        warnings.append("load_height is 0, so horizontal_load acts at the mudline.")
+    return warnings
+
+
+def _refuse_contradictions(values: Mapping[str, Any]) -> None:
+    if not isinstance(values["heel_adhesion"], bool) and values["heel_adhesion"] not in (0, 1):
+        raise ValueError("heel_adhesion must be true or false, without quotes.")
+    if (values["pattern"] == "wall") != (values["wall_share"] < 1):
+        raise ValueError('Walls need both pattern = "wall" and a wall_share below 1.')
+    if values["fill_width"] > values["width"]:
+        raise ValueError("fill_width is the part of the treated soil under fill: it cannot exceed width.")
+    if abs(values["structure_offset"]) > values["width"] / 2:
+        raise ValueError("structure_offset is measured from the centre: it cannot exceed half the width.")
+    if values["short_wall_depth"] > values["depth"]:
+        raise ValueError("short_wall_depth cannot exceed depth.")
+    if values["consolidation_time"] > 0:
+        if values["consolidation"] > 0:
+            raise ValueError("Give consolidation or consolidation_time, not both.")
+        if values["cv"] <= 0 or values["drainage_length"] <= 0:
+            raise ValueError("consolidation_time needs cv and drainage_length, both above 0.")
+
+
+def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
+    """The treated soil, and the ground that bears it."""
+    width, depth = max(greatest["width"], LEAST_LENGTH), max(greatest["depth"], LEAST_LENGTH)
+    return Extent(depth + BEARING_ZONE * width + LEAST_LENGTH, width + LEAST_LENGTH)
+
+
+def sketch(values: Mapping[str, Any]) -> list[Shape]:
+    """The section at nominal values. The caisson's outline is only a token."""
+    toe, depth, fill = values["width"] / 2, values["depth"], values["fill_height"]
+    site, bottom = (-2 * toe, 2 * toe), depth + toe / 2
+    top = max(fill, values["water_level"], 1.2 * values["load_height"]) or toe
+    centre = values["structure_offset"]
+    back = values["fill_width"] - toe if fill > 0 else max(centre - toe / 2, -toe)
+    front = min(max(2 * centre - back, back + toe / 4), toe)
+    shapes = [box("water", site, (-values["water_level"], 0))] if values["water_level"] > 0 else []
+    shapes.append(box("soil", site, (0, bottom), "clay"))
+    if values["support"] == "end_bearing":
+        shapes.append(box("fill", site, (depth, bottom), "sand"))
+    if fill > 0:
+        shapes.append(box("fill", (site[0], back), (-fill, 0), "fill"))
+    shapes.append(box("structure", (-toe, toe), (0, depth), "treated soil"))
+    shapes.append(box("structure", (back, front), (-top, 0), "caisson"))
+    if values["horizontal_load"] > 0:
+        level = -values["load_height"]
+        shapes.append(Shape("load", [(back - toe / 2, level), (back, level)], "H"))
+    return shapes
+
+
+MODEL = Model(
+    deep_mixing,
+    name="deep_mixing",
+    summary="A block or walls of cement-treated soil under a revetment or breakwater (Terashi et al. 1988).",
+    inputs=INPUTS,
+    limit_states=LIMIT_STATES,
+    validity=(
+        "Centrifuge tests on normally consolidated clay with width / depth from 1 to 2; walls only as an "
+        "end-bearing revetment. No check of slip circles, of extrusion between walls or of earthquakes."
+    ),
+    review=review,
+    extent=extent,
+    sketch=sketch,
+)

@@ -1,0 +1,54 @@
+"""A piled abutment on soft clay, loaded by its backfill (Watabe, Takemura and Kimura)."""
+
+import numpy as np
+
+from georel.contract import Check, Field, Value
+from softground.earth_pressure import active_coefficient
+from softground.piled_abutment.mechanism import Abutment
+from softground.piled_abutment.piles import end_moments, flow_moments, mobilisation
+from softground.piled_abutment.upper_bound import upper_bound
+from softground.profile import LEAST_LENGTH, NO_GRADIENT, Strength
+
+_ONSET_DEPTH = 2.0
+"""The depth, in metres, of the clay whose mean strength sets the onset of flow."""
+
+
+def piled_abutment(
+    *,
+    su: Field,
+    abutment_width: Value,
+    pile_diameter: Value,
+    pile_spacing: Value,
+    pile_length: Value,
+    moment_capacity: Value,
+    fill_height: Value,
+    fill_unit_weight: Value,
+    su_gradient: Field = NO_GRADIENT,
+    pile_rows: Value = 2.0,
+    fill_friction_angle: Value = 34.0,
+    dilation_angle: Value = 20.0,
+    displacement_ratio: Value = 0.0,
+    onset_factor: Value = 2.5,
+    stability_bias: Value = 1.0,
+    pile_bending_bias: Value = 1.0,
+) -> dict[str, Check]:
+    """Stability of the fill, and bending of one pile. Plain numbers will do for the fields."""
+    width, diameter, spacing, length = (
+        np.maximum(size, LEAST_LENGTH) for size in (abutment_width, pile_diameter, pile_spacing, pile_length)
+    )
+    strength, across = Strength(su, su_gradient), (-width / 2, width / 2)
+    served = spacing / np.maximum(pile_rows, 1.0)  # the length of abutment that one pile carries
+    abutment = Abutment(width, diameter / served, length, np.clip(displacement_ratio, 0.0, 0.5))
+    weight, height = np.maximum(fill_unit_weight, 1e-3), np.maximum(fill_height, 0.0)
+    failure = upper_bound(strength, abutment, weight, dilation_angle)
+
+    onset = onset_factor * np.maximum(strength.mean(0.0, np.minimum(_ONSET_DEPTH, length), across), 0.0)
+    share = mobilisation(weight * height, weight * failure.height, onset)
+    _, from_flow = flow_moments(strength, failure.plastic_depth, width, diameter, length)
+    drag = share * np.maximum(strength.at(0.0, across), 0.0) * width
+    thrust = active_coefficient(fill_friction_angle) * weight * height**2 / 2
+    _, from_head = end_moments((thrust + drag) * served, 0.0, length)
+    return {
+        "stability": Check(stability_bias * failure.height, fill_height),
+        "pile_bending": Check(pile_bending_bias * moment_capacity, share * from_flow + from_head),
+    }
