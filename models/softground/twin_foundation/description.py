@@ -75,6 +75,11 @@ def review(values: Mapping[str, Any]) -> list[str]:
             "At an embedment of 1.67 leg widths the tests reached about half the sliding resistance of "
             "method D. Allow for that with sliding_bias."
         )
+    if depth < 0.5 and values["horizontal_load"] > 0 and values["sliding_bias"] >= 1:
+        warnings.append(
+            "On the surface the tests reached 0.61 to 0.85 of the sliding resistance, and no shallow "
+            "embedment was tested. Allow for that with sliding_bias."
+        )
     return warnings
 
 

@@ -40,7 +40,7 @@ def net_load(
     leg_level = water_level - has_deck * np.maximum(water_level - deck_level, 0.0)
     legs = 2 * leg_width * np.maximum(embedment + leg_level, 0.0)
     deck = (2 * leg_width + leg_spacing) * np.minimum(water_level - leg_level, np.maximum(deck_thickness, 0))
-    return weight - water_unit_weight * (legs + deck)
+    return cast(Value, weight - water_unit_weight * (legs + deck))
 
 
 def base_strength(strength: Strength, leg_width: Value, embedment: Value, x: Span | None = None) -> Value:
