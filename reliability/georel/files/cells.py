@@ -49,6 +49,12 @@ def is_number(cell: Cell) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def is_ambiguous(cell: Cell) -> bool:
+    """Whether the number that `cell` spells depends on the decimal mark."""
+    point, comma = number(cell, "."), number(cell, ",")
+    return point is not None and comma is not None and point != comma
+
+
 def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that these cells prove. 1,5 proves a comma, and 1,500 proves nothing."""
     marks = set()

@@ -37,7 +37,8 @@ class Row(NamedTuple):
     def matches(self, keys: frozenset[str]) -> int:
         """How many of the wanted column names the row holds."""
         names = (cells.split_unit(cell.lstrip("# "))[0] for cell in self.filled if isinstance(cell, str))
-        return len(keys.intersection(map(cells.key, names)))
+        count = len(keys.intersection(map(cells.key, names)))
+        return 0 if count == 1 and self.has_number else count  # "Depth, 20" is a line of a title block
 
 
 def text_rows(text: str, path: Path, keys: frozenset[str]) -> list[Row]:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -59,24 +58,17 @@ class Table:
         """A column as numbers. A blank is NaN; other text is an error, or NaN too if not `strict`."""
         index = self._index(name)
         values = np.full(len(self), np.nan)
-        marks: set[str] | None = None
+        mark = ""
         for row, cell in enumerate(self.data[index]):
             if cell == "":
                 continue
-            readings = {mark: cells.number(cell, mark) for mark in self.decimal or ".,"}
-            distinct = {value for value in readings.values() if value is not None}
+            readings = (cells.number(cell, either) for either in self.decimal or ".,")
+            distinct = {value for value in readings if value is not None}
             if len(distinct) == 1:
                 values[row] = distinct.pop()
             elif distinct:
-                if marks is None:
-                    marks = cells.decimal_marks(self.data[index]) or self._marks
-                if len(marks) > 1 or (not marks and readings["."] == max(distinct, key=abs)):
-                    raise InputError(
-                        f"{self._where(row, index)}: '{cell}' may be {readings[',']:g} or {readings['.']:g}, "
-                        "and the other numbers do not show which. State the decimal mark, or save the "
-                        "file with decimal points and no thousands separators."
-                    )
-                values[row] = readings[next(iter(marks), ".")]
+                mark = mark or self._settle(row, index)
+                values[row] = cells.number(cell, mark)
             elif strict:
                 raise InputError(
                     f"{self._where(row, index)}: '{cells.text(cell)[:60]}' is not a number. "
@@ -84,9 +76,27 @@ class Table:
                 )
         return values
 
-    @cached_property
-    def _marks(self) -> set[str]:
-        return cells.decimal_marks(cell for column in self.data for cell in column)
+    def _settle(self, row: int, index: int) -> str:
+        """The decimal mark of a column with cells such as 1,250. A wrong guess is out by 1,000 times."""
+        column = [cell for cell in self.data[index] if cells.is_number(cell)]
+        doubtful = [str(cell) for cell in column if cells.is_ambiguous(cell)]
+        written = {"," if "," in cells.tidy(cell) else "." for cell in doubtful}
+        own = cells.decimal_marks(column)
+        if own == written and len(own) == 1:
+            return own.pop()
+        marks = cells.decimal_marks(cell for other in self.data for cell in other)
+        if not own and (written == marks or (written == {"."} and marks != {","})) and len(written) == 1:
+            return written.pop()
+        # Thousands separators are believed only where the whole table agrees, and they are the exception.
+        if len(marks) == 1 and not marks & written and 2 * len(doubtful) <= len(column):
+            return marks.pop()
+        cell = self.data[index][row]
+        small, large = sorted((cells.number(cell, mark) or 0.0 for mark in ".,"), key=abs)
+        raise InputError(
+            f"{self._where(row, index)}: '{cell}' may be {small:g} or {large:g}, and the other numbers do "
+            "not show which. State the decimal mark, or save the file with decimal points and no "
+            "thousands separators."
+        )
 
     def _where(self, row: int, index: int) -> str:
         return f"{self.source}, line {self.lines[row]}, column '{self.columns[index]}'"

@@ -1,0 +1,74 @@
+"""Reasons to doubt a fit, in words."""
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from georel.site.estimate import Estimate
+from georel.site.likelihood import Holes
+from georel.site.series import Series
+
+_LAGS = 5
+
+
+def unfixed(estimate: Estimate, holes: Holes) -> list[str]:
+    """What the data leave open."""
+    found = []
+    low, high = estimate.theta_interval
+    if estimate.theta is None:
+        if holes.spacing is None:
+            cause = "no hole has readings at two depths"
+        elif low is None:
+            cause = f"readings {holes.spacing:.2g} m apart show no clear correlation"
+            cause += f", so it is likely to be below {high:.2g} m" if high else ""
+        else:
+            cause = f"any value above {low:.2g} m fits a record {holes.length:.3g} m long"
+        found.append(f"The data cannot fix the vertical θ: {cause}. Give it from experience, and vary it.")
+    if not estimate.separated:
+        found.append("The data cannot tell measurement noise from the soil's scatter, so the cov holds both.")
+    elif estimate.theta is None:
+        found.append(
+            f"The cov and the trend are those for θ = {estimate.point.theta:.2g} m. "
+            "A longer θ means a larger cov."
+        )
+    return found
+
+
+def misfits(estimate: Estimate, holes: Holes, series: Series) -> list[str]:
+    """Signs that the readings are not one layer with a straight trend and exponential correlation."""
+    found = []
+    errors = estimate.innovations
+    count = len(errors)
+    worst = int(np.abs(errors).argmax())
+    far = np.abs(errors) > max(4.0, -ndtri(0.001 / count))
+    if far.any():
+        found.append(
+            f"{far.sum()} of the readings jump more than the fit allows, most at {series.depth[worst]:g} m "
+            f"in hole {series.hole[worst]} (line {series.line[worst]}). Look for a seam, a new layer or a "
+            "wrong entry, and fit one layer at a time."
+        )
+    if count >= 100:
+        lagged = np.array([errors[lag:] @ errors[:-lag] for lag in range(1, _LAGS + 1)]) / (errors @ errors)
+        if np.abs(lagged).max() > 0.15 and count * (lagged @ lagged) > len(holes.rows) ** 0.5 * chdtri(
+            _LAGS, 0.001
+        ):
+            found.append(
+                "Exponential correlation does not describe neighbouring readings, so θ and the cov may lie "
+                "outside their intervals. A cone smooths what it reads: try a spacing of 0.1 to 0.2 m."
+            )
+    if estimate.strained:
+        found.append("A straight line does not describe the profile. Choose a depth range with one layer.")
+    if estimate.separated and estimate.noise > estimate.std:
+        found.append(
+            "More of the scatter is put down to measurement noise than to the soil, and is left out of the "
+            "cov. If the test is not that rough, give a larger cov."
+        )
+    if estimate.trend.logarithmic and estimate.std > 0.6:
+        found.append("The scatter is too large for one clay layer. Choose a depth range that holds only one.")
+    repeated = np.mean(holes.gaps == 0)
+    if len(holes.rows) == 1 and repeated > 0.3:
+        found.append(
+            "Many depths are repeated. If these are several holes, name their column with the option hole."
+        )
+    if series.depth.max() > 300:
+        found.append(f"The depths reach {series.depth.max():g} m. Check their unit.")
+    return found

@@ -1,0 +1,82 @@
+"""Correlation between holes: its scale, and how much less the holes tell because of it."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+from scipy.linalg import cholesky, solve_triangular
+
+from georel.contract import Array
+from georel.site.likelihood import Holes, terms
+from georel.site.surface import LEVEL, Interval, Point
+
+_MOST = 600  # readings in the dense likelihood
+_BINS = 500
+
+
+def fit_horizontal(holes: Holes, distances: Array, columns: Array, vertical: Point) -> tuple[float, Interval]:
+    """The likeliest horizontal θ, the same in every direction, and its interval.
+
+    This is the restricted likelihood of [X, y] = `columns` with the vertical θ and the noise ratio held,
+    on at most 600 readings taken at depths that the holes share.
+    """
+    rows = _thinned(holes)
+    index, depth = holes.index[rows], holes.depth[rows]
+    down = np.exp(np.maximum(-2 * np.abs(depth[:, None] - depth) / vertical.theta, -30))
+    freedom = len(rows) - columns.shape[1] + 1
+
+    def deviance(theta: float) -> float:
+        matrix = down * np.exp(np.maximum(-2 * distances / theta, -30))[np.ix_(index, index)]
+        matrix[np.diag_indices_from(matrix)] += max(vertical.ratio, 1e-4)
+        lower = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+        white = solve_triangular(lower, columns[rows], lower=True, check_finite=False)
+        covariance, trend, squares = terms(white, 2 * np.log(np.diag(lower)).sum())
+        return float(covariance + trend + freedom * squares)
+
+    apart = distances[distances > 0]
+    nodes = np.linspace(np.log(apart.min() / 5), np.log(apart.max() * 100), 25)
+    logs = np.linspace(nodes[0], nodes[-1], 2001)
+    curve = CubicSpline(nodes, [deviance(theta) for theta in np.exp(nodes)])(logs)
+    likely = np.flatnonzero(curve <= curve.min() + LEVEL)
+    low = None if likely[0] == 0 else float(np.exp(logs[likely[0]]))
+    high = None if likely[-1] == len(logs) - 1 else float(np.exp(logs[likely[-1]]))
+    return float(np.exp(logs[curve.argmin()])), (low, high)
+
+
+def _thinned(holes: Holes) -> NDArray[np.intp]:
+    if len(holes.depth) <= _MOST:
+        return np.arange(len(holes.depth))
+    count = max(_MOST // len(holes.rows), 3)
+    levels = np.quantile(holes.depth, (np.arange(count) + 0.5) / count)
+    picks = [rows.start + np.unique(_nearest(holes.depth[rows], levels)) for rows in holes.rows]
+    return np.concatenate(picks)[:_MOST]
+
+
+def _nearest(depths: Array, targets: Array) -> NDArray[np.intp]:
+    return np.searchsorted((depths[1:] + depths[:-1]) / 2, targets)
+
+
+def overlap(holes: Holes, between: Array, theta: float) -> float:
+    """How many times over the holes tell the same thing about a variance: 1 if they are independent.
+
+    Squares of normal variables with correlation ρ have correlation ρ². So this sums, for the average
+    reading, ρ² with the nearest reading of every hole. `between` is the correlation between holes.
+    """
+    sample = np.arange(0, len(holes.depth), 1 + len(holes.depth) // 2000)
+    depth, index = holes.depth[sample], holes.index[sample]
+    total = 0.0
+    for number, rows in enumerate(holes.rows):
+        gap = np.abs(holes.depth[rows][_nearest(holes.depth[rows], depth)] - depth)
+        total += float(np.mean(between[index, number] ** 2 * np.exp(-4 * gap / theta)))
+    return max(total, 1.0)
+
+
+def cross_covariance(holes: Holes, between: Array, theta: float, weights: Array) -> Array:
+    """What correlation between different holes adds to the covariance of `weights`ᵀ × the unit field."""
+    levels = np.unique(holes.depth)
+    if len(levels) > _BINS:
+        levels = np.linspace(levels[0], levels[-1], _BINS)
+    binned = np.zeros((len(holes.rows), len(levels), weights.shape[1]))
+    np.add.at(binned, (holes.index, _nearest(levels, holes.depth)), weights)
+    down = np.exp(-2 * np.abs(levels[:, None] - levels) / theta)
+    others = np.tensordot(between - np.eye(len(between)), down @ binned, axes=1)
+    return np.asarray(np.einsum("hgp,hgq->pq", binned, others))

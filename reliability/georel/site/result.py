@@ -1,0 +1,173 @@
+"""The result of a fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from georel.contract import Array
+from georel.site.estimate import Estimate
+from georel.site.series import Series
+from georel.site.surface import Interval
+
+DEEPEST = 200.0
+_FLOOR = 0.1  # beyond the data, the line is followed down to this share of its value at their nearer end
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FieldFit:
+    """A random field fitted to site data. Print it for a summary.
+
+    `rows`, `depth_min`, `depth_max` (m) and `mean` describe the chosen readings as the file has them. The
+    rest describes the fitted quantity, in `fitted.unit`, and is None where the data cannot fix it.
+    `status` is `ok`, `imprecise` (θ or the noise is not fixed), `suspect` (see `warnings`) or `failed`.
+    """
+
+    read: Series
+    fitted: Series
+    distribution: str
+    held: Mapping[str, float]
+    estimate: Estimate | None
+    status: str
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def rows(self) -> int:
+        return len(self.read)
+
+    @property
+    def depth_min(self) -> float:
+        return float(self.read.depth.min())
+
+    @property
+    def depth_max(self) -> float:
+        return float(self.read.depth.max())
+
+    @property
+    def mean(self) -> float:
+        return float(self.read.value.mean())
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """The number of rows that are not in the fit, by reason."""
+        return dict(self.fitted.left_out)
+
+    @property
+    def cov(self) -> float | None:
+        """The soil's own cov about the trend. For a normal field it is that at the middle depth."""
+        return self._relative(self.estimate.std) if self.estimate else None
+
+    @property
+    def noise(self) -> float | None:
+        """The cov of the measurement error."""
+        return self._relative(self.estimate.noise) if self.estimate and self.estimate.separated else None
+
+    @property
+    def scale_of_fluctuation(self) -> dict[str, float | None]:
+        """Vanmarcke's θ in m: always `z`, and `x` and `y` where the holes fix them or they were given."""
+        across = self.estimate.horizontal if self.estimate else None
+        found = {"z": self.estimate.theta if self.estimate else None}
+        return found | ({"x": across, "y": across} if across else {}) | dict(self.held)
+
+    @property
+    def trend(self) -> tuple[float, float] | None:
+        """The fitted mean as (value at depth 0, gain per metre)."""
+        if self.estimate is None:
+            return None
+        surface, below = self.estimate.trend.median(np.array([0.0, 1.0])) * self._mean_over_median
+        return float(surface), float(below - surface)
+
+    @property
+    def intervals(self) -> dict[str, Interval]:
+        """95% intervals for `cov`, `noise`, `theta_z`, `theta_horizontal`, `intercept` and `gradient`."""
+        from scipy.special import stdtrit
+
+        if self.estimate is None or self.trend is None:
+            return {}
+        estimate, line = self.estimate, self.estimate.trend
+        found: dict[str, Interval] = {
+            name: (self._relative(low), self._relative(high))
+            for name, (low, high) in (("cov", estimate.std_interval), ("noise", estimate.noise_interval))
+        }
+        if "z" not in self.held:
+            found["theta_z"] = estimate.theta_interval
+        if estimate.horizontal_interval:
+            found["theta_horizontal"] = estimate.horizontal_interval
+        surface, below = line.sensitivity(np.array([0.0, 1.0])) * self._mean_over_median
+        reach = stdtrit(estimate.trend_freedom, 0.975)
+        for name, value, slope in zip(
+            ("intercept", "gradient"), self.trend, (surface, below - surface), strict=True
+        ):
+            half = float(reach * np.sqrt(max(slope @ estimate.trend_covariance @ slope, 0)))
+            found[name] = (value - half, value + half)
+        return found
+
+    def mean_table(self) -> list[tuple[float, float]]:
+        """The mean as (depth, mean) rows from 0 to 200 m or more: the fitted line, kept positive."""
+        if self.estimate is None or self.trend is None:
+            return []
+        line, (surface, gradient) = self.estimate.trend, self.trend
+        top, bottom = 0.0, max(DEEPEST, 2 * line.bottom)
+        weakest = surface + gradient * (line.top if gradient > 0 else line.bottom)
+        if gradient and weakest > 0:
+            limit = (_FLOOR * weakest - surface) / gradient
+            top, bottom = (max(top, limit), bottom) if gradient > 0 else (top, min(bottom, limit))
+        depths = sorted({0.0, top, bottom, max(DEEPEST, 2 * line.bottom)})
+        return [(depth, surface + gradient * min(max(depth, top), bottom)) for depth in depths]
+
+    def residuals(self) -> Array:
+        """Each fitted reading less the trend: of the logarithms, for a lognormal field."""
+        if self.estimate is None:
+            return np.full(len(self.fitted), np.nan)
+        return self.estimate.trend.residuals(self.fitted.depth, self.fitted.value)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `georel fit --json` prints."""
+        return {
+            "series": self.read.name,
+            "rows": self.rows,
+            "depth_min": self.depth_min,
+            "depth_max": self.depth_max,
+            "mean": self.mean,
+            "unit": self.read.unit,
+            "holes": self.read.holes,
+            "rows_fitted": len(self.fitted),
+            "left_out": self.left_out,
+            "quantity": self.fitted.kind if self.fitted.kind != "other" else self.fitted.name,
+            "fitted_unit": self.fitted.unit,
+            "distribution": self.distribution,
+            "trend": self.trend and {"intercept": self.trend[0], "gradient": self.trend[1]},
+            "cov": self.cov,
+            "scale_of_fluctuation": self.scale_of_fluctuation,
+            "noise": self.noise,
+            "intervals": self.intervals,
+            "status": self.status,
+            "warnings": list(self.warnings),
+            "notes": list(self.notes),
+        }
+
+    def to_toml(self) -> str:
+        """The fitted numbers as a line for the [inputs] table of a study."""
+        from georel.site.summary import paste_block
+
+        return paste_block(self)
+
+    def __repr__(self) -> str:
+        from georel.site.summary import summary
+
+        return summary(self)
+
+    @property
+    def _mean_over_median(self) -> float:
+        lognormal = self.estimate is not None and self.distribution == "lognormal"
+        return float(np.exp(min(self.estimate.std**2, 600) / 2)) if self.estimate and lognormal else 1.0
+
+    def _relative(self, std: float | None) -> float | None:
+        if std is None or self.estimate is None:
+            return None
+        if self.distribution == "lognormal":
+            return float(np.sqrt(np.expm1(min(std**2, 600))))
+        middle = abs(float(self.estimate.trend.ends.mean()))
+        return std / middle if middle else None

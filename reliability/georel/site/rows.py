@@ -1,0 +1,173 @@
+"""From a file's columns to a series: units, signs, holes, and the rows that cannot be used."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from georel.contract import Array
+from georel.errors import InputError
+from georel.files import cells
+from georel.site.options import Layout
+from georel.site.series import Series
+from georel.site.source import Source
+from georel.site.units import kilopascals, metres
+
+_VOID = re.compile(r"-9{3,}(\.[0-9]*)?|9{4,}(\.[09]*)?")
+_SUMMARY = re.compile(
+    r"(grand |sub)?totals?|sum|mean|average|avg|median|min|max|std|合計|平均", re.IGNORECASE
+)
+_LARGEST = 1e12
+
+
+def series_from(source: Source, layout: Layout, label: str) -> Series:
+    """The usable rows of `source`. `label` names the hole where the file does not."""
+    table, columns = source.table, source.columns
+    if columns["depth"] == columns["value"]:
+        raise InputError(f"{table.source}: '{columns['depth']}' cannot be both the depth and the value.")
+    depth_unit = layout.depth_unit or table.unit(columns["depth"])
+    unit = layout.value_unit or table.unit(columns["value"])
+    used = ", ".join(
+        f"{role} = {name}" + (f" ({stated})" if stated else "")
+        for role, name in columns.items()
+        for stated in [{"depth": depth_unit, "value": unit}.get(role) or table.unit(name)]
+        if role in ("depth", "value") or (role in ("hole", "x", "y") and source.format in ("table", "AGS4"))
+    )
+    notes = [f"Read as {source.format}: {used}.", *source.notes]
+    if depth_unit is None:
+        notes.append("The depth has no stated unit, and is taken to be in m.")
+    if unit is None and source.kind == "su":
+        unit = "kPa"
+        notes.append("The strength has no stated unit, and is taken to be in kPa.")
+
+    x, y = (_numbers(source, axis) * _length(source, axis) for axis in "xy")
+    series = Series(
+        source=table.source,
+        name=source.series,
+        kind=source.kind,
+        unit=unit,
+        depth=_numbers(source, "depth") * _length(source, "depth", layout.depth_unit),
+        value=_numbers(source, "value"),
+        hole=np.array(_holes(source, x, y, label), dtype=str),
+        x=np.where(np.isfinite(y) & ("x" not in columns), 0.0, x),
+        y=np.where(np.isfinite(x) & ("y" not in columns), 0.0, y),
+        line=np.array(table.lines, dtype=np.int64),
+        qt=_stress(source, "qt"),
+        u2=_stress(source, "u2"),
+        area_ratio=_numbers(source, "area_ratio"),
+        top=_numbers(source, "top"),
+        left_out={reason: count for reason, count in source.left_out.items() if count},
+        notes=tuple(notes),
+        warnings=source.warnings,
+    )
+    return _placed(_downward(_usable(series, source).or_refuse()))
+
+
+def _numbers(source: Source, role: str) -> Array:
+    if role not in source.columns:
+        return np.full(len(source.table), np.nan)
+    values = source.table.numbers(source.columns[role], strict=False)
+    for row in np.flatnonzero(np.abs(values) >= 999):
+        if abs(values[row]) > _LARGEST or (role not in "xy" and _VOID.fullmatch(f"{values[row]:.3f}")):
+            values[row] = np.nan
+    return values
+
+
+def _length(source: Source, role: str, given: str | None = None) -> float:
+    unit = given or (source.table.unit(source.columns[role]) if role in source.columns else None)
+    factor = metres(unit or "m")
+    if factor is None:
+        fix = "Give depth_unit; a level must first become a depth." if role == "depth" else "Give it in m."
+        raise InputError(
+            f"{source.table.source}: '{source.columns[role]}' is in '{unit}', which is not a known unit "
+            f"of length (m, cm, mm, ft). {fix}"
+        )
+    return factor
+
+
+def _stress(source: Source, role: str) -> Array:
+    """The column in kPa. Infinity marks a reading whose unit is unknown, which matters only if it is used."""
+    values = _numbers(source, role)
+    factor = kilopascals(source.table.unit(source.columns[role]) or "") if role in source.columns else 1.0
+    return values * factor if factor else np.where(np.isnan(values), np.nan, np.inf)
+
+
+def _holes(source: Source, x: Array, y: Array, label: str) -> list[str]:
+    if "hole" not in source.columns:
+        if len({(f"{east:.1f}", f"{north:.1f}") for east, north in zip(x, y, strict=True)}) < 2:
+            return [label] * len(x)
+        return [
+            "at " + " ".join(f"{v:.1f}" for v in place if np.isfinite(v)) for place in zip(x, y, strict=True)
+        ]
+    names, current = [], label
+    spelling: dict[str, str] = {}
+    for name in source.table.texts(source.columns["hole"]):
+        if name:  # a table often names a hole on its first row only
+            current = spelling.setdefault(cells.tidy(name).casefold(), cells.tidy(name)[:80])
+        names.append(current if name or source.format == "table" else label)
+    return names
+
+
+def _usable(series: Series, source: Source) -> Series:
+    table = source.table
+    depths, values = (table.texts(source.columns[role]) for role in ("depth", "value"))
+    reasons = np.full(len(series), "", dtype=object)
+    for row in np.flatnonzero(np.isnan(series.depth) | np.isnan(series.value)):
+        role, text = ("depth", depths[row]) if np.isnan(series.depth[row]) else ("value", values[row])
+        if not text or cells.is_number(text):
+            reasons[row] = f"the {role} is blank or void"
+        elif role == "value" and re.match(r"[<>≤≥]|[0-9.]+\+$", text):
+            reasons[row] = "the value is only a limit, as in >120"
+        else:
+            reasons[row] = f"the {role} is not a number"
+    if source.format == "table":
+        for column in table.data[:2]:
+            for position, cell in enumerate(column):
+                if isinstance(cell, str) and _SUMMARY.fullmatch(cell.rstrip(":")):
+                    reasons[position] = "a total or an average"
+    for reason in dict.fromkeys(reasons[reasons != ""]):
+        rows = np.flatnonzero(reasons == reason)
+        if "limit" in reason:
+            series = series.warning(
+                f"{len(rows)} readings are only limits, as '{values[rows[0]][:30]}' on line "
+                f"{table.lines[rows[0]]}. Leaving them out narrows the scatter and shifts the mean."
+            )
+        elif "not a number" in reason:
+            text = (depths if "depth" in reason else values)[rows[0]][:30]
+            series = series.noting(f"On line {table.lines[rows[0]]}, {reason}: '{text}'.")
+    for reason in dict.fromkeys(reasons[reasons != ""]):
+        series, reasons = series.without(reasons == reason, reason), reasons[reasons != reason]
+    return series
+
+
+def _downward(series: Series) -> Series:
+    """Depths as positive numbers. A few readings taken just above the ground are left out."""
+    depth = series.depth
+    if (depth < 0).sum() > (depth > 0).sum():
+        series = replace(series, depth=0.0 - depth).noting(
+            "The depths are negative, and are taken as depths below the ground, not as levels."
+        )
+    above = series.depth < 0
+    if above.mean() > 0.05 or (series.depth < -0.5).any():
+        row = int(np.argmin(series.depth))
+        raise InputError(
+            f"{series.source}, line {series.line[row]}: the depth {depth[row]:g} m has the other sign from "
+            "most. If these are levels, turn them into depths below the ground."
+        )
+    return series.without(above, "above the ground")
+
+
+def _placed(series: Series) -> Series:
+    """One position for each hole, or none."""
+    x, y = np.full((2, len(series)), np.nan)
+    known = np.isfinite(series.x) & np.isfinite(series.y)
+    for name in series.holes if known.any() else ():
+        rows = series.hole == name
+        if (rows & known).any():
+            east, north = series.x[rows & known], series.y[rows & known]
+            x[rows], y[rows] = np.median(east), np.median(north)
+            if (spread := max(np.ptp(east), np.ptp(north))) > 2:
+                series = series.warning(
+                    f"The positions of hole {name} differ by {spread:.3g} m; the median is used."
+                )
+    return replace(series, x=x, y=y)

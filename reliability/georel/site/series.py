@@ -1,0 +1,130 @@
+"""One series of readings down one or more holes, with an account of every row that is not in it."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from georel.contract import Array
+from georel.errors import InputError, suggest
+from georel.files.cells import key
+from georel.site.source import Kind
+from georel.site.units import kilopascals
+
+_BY_ROW = ("depth", "value", "hole", "x", "y", "line", "qt", "u2", "area_ratio", "top")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Series:
+    """Readings. Lengths are in m, `qt` and `u2` in kPa, and `value` in `unit`; NaN is unknown."""
+
+    source: str
+    name: str
+    kind: Kind
+    unit: str | None
+    depth: Array
+    value: Array
+    hole: NDArray[np.str_]
+    x: Array
+    y: Array
+    line: NDArray[np.int64]
+    qt: Array
+    u2: Array
+    area_ratio: Array
+    top: Array
+    left_out: Mapping[str, int]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.depth)
+
+    @property
+    def holes(self) -> list[str]:
+        """The holes' names, sorted."""
+        return [str(name) for name in np.unique(self.hole)]
+
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> "Series":
+        """These rows, in this order."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_ROW})
+
+    def without(self, rows: NDArray[np.bool_], reason: str) -> "Series":
+        """The series less these rows, which are counted under `reason`."""
+        counts = Counter(self.left_out) + Counter({reason: int(rows.sum())})
+        return replace(self.take(~rows), left_out=dict(counts))
+
+    def noting(self, note: str) -> "Series":
+        """The series with a note of something that was chosen."""
+        return replace(self, notes=(*self.notes, note))
+
+    def warning(self, warning: str) -> "Series":
+        """The series with a reason to doubt it."""
+        return replace(self, warnings=(*self.warnings, warning))
+
+    def or_refuse(self) -> "Series":
+        """The series, unless nothing is left of it."""
+        if not len(self):
+            reasons = "; ".join(f"{count}: {reason}" for reason, count in self.left_out.items())
+            raise InputError(f"{self.source}: no readings are left. Rows left out: {reasons or 'none'}.")
+        return self
+
+
+def merge(parts: Sequence[Series], labels: Sequence[str]) -> Series:
+    """Several files as one series, in the first one's unit. Holes of one name gain their file's label."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    uses = Counter(hole for part in parts for hole in part.holes)
+    ready = []
+    for part, label in zip(parts, labels, strict=True):
+        if part.kind != first.kind or (part.kind == "other" and key(part.name) != key(first.name)):
+            raise InputError(
+                f"{part.source} holds {part.name} ({part.kind}), and {first.source} holds {first.name} "
+                f"({first.kind}). One fit takes one kind of reading. Fit them apart, or choose with value."
+            )
+        factor = 1.0
+        if part.unit != first.unit:
+            own, common = kilopascals(part.unit or ""), kilopascals(first.unit or "")
+            if own is None or common is None:
+                raise InputError(
+                    f"{part.source} is in {part.unit or 'no stated unit'}, and {first.source} in "
+                    f"{first.unit or 'no stated unit'}. State a known unit in each."
+                )
+            factor = own / common
+        names = np.array([f"{label}:{hole}" if uses[hole] > 1 else hole for hole in part.hole])
+        ready.append(replace(part, value=part.value * factor, hole=names))
+    columns: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in ready]) for name in _BY_ROW}
+    merged = replace(
+        first,
+        source=", ".join(part.source for part in parts[:3]) + (", ..." if parts[3:] else ""),
+        left_out=dict(sum((Counter(part.left_out) for part in parts), Counter())),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        warnings=tuple(f"{part.source}: {warning}" for part in parts for warning in part.warnings),
+        **columns,
+    )
+    if len(names_seen := {part.name for part in parts} - {"undrained strength"}) > 1 and first.kind == "su":
+        return merged.warning(f"Different tests are pooled as they stand: {'; '.join(sorted(names_seen))}.")
+    return merged
+
+
+def select(series: Series, holes: Sequence[str] | None, depth_range: tuple[float, float] | None) -> Series:
+    """The chosen holes and depths, sorted by hole and then by depth."""
+    if holes is not None:
+        chosen = [find_hole(series, name) for name in holes]
+        series = series.without(~np.isin(series.hole, chosen), "in a hole that was not chosen")
+    if depth_range is not None:
+        outside = (series.depth < depth_range[0] - 1e-9) | (series.depth > depth_range[1] + 1e-9)
+        series = series.without(outside, "outside the depth range")
+    return series.take(np.lexsort((series.value, series.depth, series.hole))).or_refuse()
+
+
+def find_hole(series: Series, name: str) -> str:
+    """The hole called `name`, whatever its case and spacing."""
+    holes = series.holes
+    found = [name] if name in holes else [hole for hole in holes if key(hole) == key(name)]
+    if len(found) != 1:
+        raise InputError(f"{series.source}: there is no hole '{name}'. {suggest(name, holes)}")
+    return found[0]

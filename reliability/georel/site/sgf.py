@@ -1,0 +1,146 @@
+"""SGF: for each test, a header after `$` and readings after `#`, all as CODE=value pairs."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from georel.errors import InputError, suggest
+from georel.files import cells
+from georel.site.options import Layout
+from georel.site.source import Kind, Source, table_of
+
+_CONE_METHODS = ("7", "107", "107A", "107B")
+_NEXT_PAIR = re.compile(r",\s*(?=[A-Za-z%]|,|$)")  # a remark may hold commas too
+
+
+@dataclass(frozen=True)
+class _Test:
+    """Filled as the file is read."""
+
+    header: dict[str, str] = field(default_factory=dict)
+    rows: list[tuple[int, dict[str, str]]] = field(default_factory=list)
+
+    def stated(self, *codes: str) -> str:
+        return next((self.header[code] for code in codes if self.header.get(code)), "")
+
+    def holds(self, code: str) -> bool:
+        return any(code in row for _, row in self.rows)
+
+
+def is_sgf(text: str) -> bool:
+    """Whether the text begins as an SGF file does."""
+    return bool(re.search(r"^\s*\$\s*\n\s*\w+=", text[:5000], re.M))
+
+
+def read_sgf(text: str, source: str, layout: Layout, prefer_cone: bool) -> Source:
+    """The vane strengths, else the cone resistances, or the code that `layout.value` names."""
+    tests, cut = _tests(text)
+    offered = [
+        code for code in (("QC", "AS") if prefer_cone else ("AS", "QC")) if any(t.holds(code) for t in tests)
+    ]
+    if not offered and not layout.value:
+        methods = sorted({test.stated("HM") or "none" for test in tests})
+        raise InputError(
+            f"{source}: there are no vane (AS) or cone (QC) readings. The method codes (HM) in the file "
+            f"are: {', '.join(methods) or 'none'}."
+        )
+    value = layout.value.strip().upper() if layout.value else offered[0]
+    value, depth = "QC" if value == "Q" else value, (layout.depth or "D").strip().upper()
+    for code in (value, depth):
+        if not any(test.holds(code) for test in tests):
+            known = {code for test in tests for _, row in test.rows for code in row}
+            raise InputError(f"{source}: no row has the code '{code}'. {suggest(code, sorted(known))}")
+    chosen = [test for test in tests if test.holds(value)]
+    rows = []
+    seen: Counter[str] = Counter()
+    for test in chosen:
+        name = test.stated("HK") or ("test" if len(chosen) > 1 else "")
+        seen[name] += 1
+        constants = {
+            "hole": name if seen[name] == 1 else f"{name} ({seen[name]})",
+            "area_ratio": test.stated("IE", "MA"),
+            "top": test.stated("HO"),
+        }
+        if cells.number(test.stated("HX")) or cells.number(test.stated("HY")):  # (0, 0) stands for unknown
+            constants |= {"HX": test.stated("HX"), "HY": test.stated("HY")}
+        rows += [(line, row | constants) for line, row in test.rows]
+
+    known_series: dict[str, tuple[str, Kind, str | None]] = {
+        "AS": ("field vane", "su", "kPa"),
+        "QC": ("cone resistance", "qc", "MPa"),
+    }
+    series, kind, unit = known_series.get(value, (value, "other", None))
+    # In Nordic surveying X points north and Y east.
+    columns = {"hole": "hole", "x": (layout.x or "HY").upper(), "y": (layout.y or "HX").upper()}
+    units = dict.fromkeys(("hole", "HX", "HY", "area_ratio", "top")) | {value: unit, "U": "kPa", depth: "m"}
+    if kind == "qc":
+        columns |= {"u2": "U", "area_ratio": "area_ratio", "top": "top"}
+    return Source(
+        table=table_of(source, units, rows, layout.decimal),
+        format="SGF",
+        series=series,
+        kind=kind,
+        columns={"depth": depth, "value": value} | columns,
+        left_out={
+            "part of another kind of test": sum(len(test.rows) for test in tests if not test.holds(value)),
+            "the row is cut short or damaged": cut,
+        },
+        notes=tuple(f"Also in the file, for the option value: {code}." for code in offered if code != value),
+    )
+
+
+def _pairs(line: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for pair in _NEXT_PAIR.split(line):
+        code, equals, value = pair.partition("=")
+        if equals:
+            pairs.setdefault(code.strip().upper(), value.strip())
+    return pairs
+
+
+def _tests(text: str) -> tuple[list[_Test], int]:
+    """The tests, and whether a last row was dropped because the file ends in the middle of it."""
+    tests: list[_Test] = []
+    block = ""
+    lines = text.split("\n")
+    for number, content in enumerate(lines, 1):
+        line = content.strip()
+        if line == "$":
+            tests.append(_Test())
+            block = "header"
+        elif line == "#$":  # what follows is a legend, up to the next test
+            block = ""
+        elif line == "#" and tests:
+            if tests[-1].rows:
+                tests.append(_Test(dict(tests[-1].header)))
+            block = "data"
+        elif (
+            len(line) == 1 and not line.isascii() and tests
+        ):  # £ or €, in any code page, opens a method block
+            if tests[-1].rows:
+                tests.append(_Test(dict(tests[-1].header)))
+            block = "header"
+        elif block == "header":
+            tests[-1].header.update(_pairs(line))
+        elif block == "data" and line:
+            row = _pairs(line)
+            if "Q" in row and tests[-1].stated("HM").upper().lstrip("0") in (*_CONE_METHODS, ""):
+                row = {"QC" if code == "Q" and "QC" not in row else code: cell for code, cell in row.items()}
+            tests[-1].rows.append((number, row))
+    rows = tests[-1].rows if tests else []
+    if (
+        rows
+        and rows[-1][0] == len(lines)
+        and _is_cut(lines[-1], rows[-1][1], rows[-2][1] if rows[1:] else {})
+    ):
+        rows.pop()
+        return tests, 1
+    return tests, 0
+
+
+def _is_cut(line: str, row: dict[str, str], above: dict[str, str]) -> bool:
+    """Whether an unended last line stops in a reading with fewer decimals than the one above it."""
+    code, cell = next(reversed(row.items()), ("", ""))
+    if code not in ("D", "AS", "QC", "U") or not line.rstrip().endswith(cell):
+        return False
+    return code not in above or len(cell.partition(".")[2]) < len(above[code].partition(".")[2])

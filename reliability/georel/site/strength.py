@@ -1,0 +1,81 @@
+"""From readings as the file has them to the quantity that is fitted: su in kPa, where that can be had."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from georel.errors import InputError
+from georel.site.options import Cone
+from georel.site.series import Series
+from georel.site.units import kilopascals
+
+_WATER = 10.0  # kN/m³, between fresh and sea water
+
+
+def converted(series: Series, cone: Cone | None) -> Series:
+    """Strengths in kPa. Cone resistance with no `cone`, and whatever is not a stress, stay as they are."""
+    is_cone = series.kind in ("qc", "qt")
+    series = series.without(series.depth < series.top - 1e-9, "in the predrilled part of the hole")
+    if cone is not None and not is_cone:
+        raise InputError(
+            f"{series.source}: nkt was given, but the series is {series.name}, not cone resistance."
+        )
+    factor = kilopascals(series.unit or "")
+    if cone is None and (is_cone or (series.kind == "other" and factor is None)):
+        return series
+    if factor is None:
+        stated = (
+            f"is in '{series.unit}', which is not a known unit of stress" if series.unit else "has no unit"
+        )
+        raise InputError(f"{series.source}: the {series.name} {stated}. Give value_unit, such as kPa or MPa.")
+    if factor != 1:
+        series = series.noting(f"Converted from {series.unit} to kPa.")
+    series = replace(series, value=series.value * factor, unit="kPa")
+    if cone is not None:
+        series = _from_cone(_corrected(series, cone), cone)
+    if len(series) and series.kind == "su" and not 0.5 <= (middle := np.median(series.value)) <= 600:
+        series = series.warning(f"The median strength is {middle:.3g} kPa, unlike a clay's. Check the unit.")
+    return series
+
+
+def _corrected(series: Series, cone: Cone) -> Series:
+    """The series as qt: as the file gives it, or from qc and u2. Each hole takes one route."""
+    if series.kind == "qt":
+        return series.noting("qt is as the file gives it.")
+    qt = series.value.copy()
+    routes: dict[str, None] = {}
+    for name in series.holes:
+        rows = series.hole == name
+        has_u2, has_qt = (not np.isnan(column[rows]).all() for column in (series.u2, series.qt))
+        if has_qt and (cone.area_ratio is None or not has_u2):
+            qt[rows] = series.qt[rows]
+            routes["qt is as the file gives it."] = None
+        elif has_u2:
+            ratio = (
+                series.area_ratio[rows] if cone.area_ratio is None else np.full(rows.sum(), cone.area_ratio)
+            )
+            if not ((ratio >= 0.3) & (ratio <= 1)).all():
+                raise InputError(
+                    f"{series.source}: hole {name} has u2, but no usable area ratio. Give area_ratio."
+                )
+            qt[rows] += np.where(np.isinf(series.u2[rows]), 1.0, 1 - ratio) * series.u2[rows]
+            origin = "from the file" if cone.area_ratio is None else "as given"
+            routes[f"qt = qc + (1 − a) u2, with the area ratio a = {ratio[0]:g} {origin}."] = None
+        else:
+            series = series.warning(
+                f"Hole {name} has no u2, so qc stands for qt. In soft clay that makes su low."
+            )
+    if np.isinf(qt).any():
+        raise InputError(
+            f"{series.source}: u2 or qt has no known unit. State it in the header, as in u2 (kPa)."
+        )
+    series = replace(series, value=qt, notes=(*series.notes, *routes))
+    return series.without(np.isnan(qt), "u2 or qt is blank or void")
+
+
+def _from_cone(series: Series, cone: Cone) -> Series:
+    overburden = cone.unit_weight * series.depth + _WATER * cone.water_depth
+    water = f" − {_WATER * cone.water_depth:g}" if cone.water_depth else ""
+    return replace(series, value=(series.value - overburden) / cone.nkt, kind="su").noting(
+        f"su = (qt − {cone.unit_weight:g} z{water}) / {cone.nkt:g}. Doubt about Nkt is not in the fit."
+    )

@@ -1,0 +1,160 @@
+"""Site data in a plain table: which column is which, by the names that people give them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from georel.errors import InputError, suggest
+from georel.files import cells
+from georel.files.table import Table, read_table
+from georel.site.options import Layout
+from georel.site.source import Kind, Source
+from georel.site.units import kilopascals, metres
+
+_USUAL = {
+    "depth": "depth, depths, test depth, dpth, diepte, tiefe, dybde, djup, profondeur, profundidad, "
+    "penetration length, sondeerlengte, 深度, 深さ, ivan dpth, spec dpth, scpt dpth",
+    "su": "su, cu, suv, cuv, sufv, su peak, peak su, undrained shear strength, undrained strength, "
+    "shear strength, vane shear strength, vane strength, strength, skjærstyrke, skjuvhållfasthet, "
+    "scherfestigkeit, せん断強さ, 非排水せん断強さ, せん断強度, 非排水せん断強度, "
+    "ivan ivan, lvan vnpk, trit cu",
+    "qc": "qc, cone resistance, tip resistance, cone tip resistance, conusweerstand, scpt res, 先端抵抗",
+    "qt": "qt, corrected cone resistance, corrected tip resistance, scpt qt",
+    "u2": "u2, u, pore pressure, pore pressure u2, scpt pwp2, 間隙水圧",
+    "hole": "hole, hole id, hole no, hole name, borehole, borehole id, borehole no, borehole name, bh, "
+    "bh id, bh no, boring, boring no, sounding, sounding id, cpt, cpt id, location, location id, loca id, "
+    "point id, borhull, borrhål, bohrung, sondage, 孔番, 孔名, 地点",
+    "x": "x, easting, east, x coordinate, x coord, offset, loca nate",
+    "y": "y, northing, north, y coordinate, y coord, chainage, loca natn",
+}
+_KEYS = {role: {cells.key(name) for name in names.split(", ")} for role, names in _USUAL.items()}
+# Tried when no usual name is there: a telling word in a longer name.
+_LOOSE = {
+    "depth": re.compile(r"\bdepth\b|^z$|深度"),
+    "su": re.compile(r"\b(su|cu|strength)\b|^(peak |field )?vane( peak)?$|せん断強"),
+    "qc": re.compile(r"\bqc\b"),
+    "qt": re.compile(r"\bqt\b"),
+    "u2": re.compile(r"\bu2\b"),
+    "hole": re.compile(r"^(id|name|site|point|profile|station)$"),
+}
+_SOMETHING_ELSE = re.compile(
+    r"\b(rem|res|remou?lded|residual|disturbed|ratio|water|final|total|casing|compressive|unconfined"
+    r"|tensile|normali[sz]ed|std|sd|cov|ln|log)\b|/"
+)
+
+
+def read_tabular(path: Path, layout: Layout, prefer_cone: bool) -> Source:
+    """The series in a CSV, TSV or xlsx file."""
+    usual = [name for role in ("depth", "su", "qc", "qt") for name in _USUAL[role].split(", ")]
+    given = [name for name in (layout.depth, layout.value, layout.hole) if name]
+    expect = [*usual, *given, "depth_m", "su_kpa", "qc_mpa"]
+    table = read_table(
+        path, expect=expect, encoding=layout.encoding, sheet=layout.sheet, decimal=layout.decimal
+    )
+    return _source(table, layout, prefer_cone)
+
+
+def from_columns(columns: Mapping[Any, Any], layout: Layout, prefer_cone: bool) -> Source:
+    """The series in a DataFrame or a mapping of arrays. Lines count rows from 1."""
+    import pandas as pd
+
+    try:
+        frame = pd.DataFrame(columns)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The data must be columns of one length: {error}.") from None
+    named = [cells.split_unit(str(name)) for name in frame.columns]
+    data = tuple(
+        tuple(
+            "" if missing else float(cell) if pd.api.types.is_float(cell) else str(cell).strip()
+            for cell, missing in zip(column, column.isna(), strict=True)
+        )
+        for _, column in frame.items()
+    )
+    names, units = tuple(name for name, _ in named), tuple(unit for _, unit in named)
+    table = Table("data", names, units, tuple(range(1, len(frame) + 1)), data, layout.decimal)
+    return _source(table, layout, prefer_cone)
+
+
+def _stem(name: str) -> tuple[str, str | None]:
+    """A name such as su_kPa or qc_kN_m2 without its unit, and that unit."""
+    parts = name.split("_")
+    for count in (2, 1):
+        unit = "/".join(parts[-count:])
+        if len(parts) > count and (metres(unit) or kilopascals(unit)):
+            return "_".join(parts[:-count]), unit
+    return name, None
+
+
+def _candidates(table: Table, role: str) -> list[str]:
+    stems = {name: _stem(name)[0] for name in table.columns}
+    exact = [name for name, stem in stems.items() if cells.key(stem).rstrip(".") in _KEYS[role]]
+    if exact or role not in _LOOSE:
+        return exact
+    words = {name: cells.split_unit(stem)[0] if stem.count("(") > 1 else stem for name, stem in stems.items()}
+    words = {name: text.casefold().replace("_", " ") for name, text in words.items()}
+    return [
+        name for name, text in words.items() if _LOOSE[role].search(text) and not _SOMETHING_ELSE.search(text)
+    ]
+
+
+def _column(table: Table, role: str, given: str | None = None, option: str = "") -> str | None:
+    if given is not None:
+        found = table.find(given)
+        if found is None:
+            raise InputError(f"{table.source}: there is no column '{given}'. {suggest(given, table.columns)}")
+        return found
+    candidates = _candidates(table, role)
+    if len(candidates) > 1:
+        fix = f"Choose one with the option {option}." if option else "Rename all but one."
+        raise InputError(f"{table.source}: {role} could be any of {', '.join(map(repr, candidates))}. {fix}")
+    return candidates[0] if candidates else None
+
+
+def _source(table: Table, layout: Layout, prefer_cone: bool) -> Source:
+    units = tuple(unit or _stem(name)[1] for name, unit in zip(table.columns, table.units, strict=True))
+    table = replace(table, units=units)
+    found = {role: _column(table, role, getattr(layout, role), role) for role in ("depth", "hole", "x", "y")}
+    if found["depth"] is None:
+        raise InputError(
+            f"{table.source}: no column is called depth. Name it with the option depth; levels must first be "
+            f"turned into depths below the ground. The columns are: {', '.join(table.columns[:30])}."
+        )
+    value, kind = _value(table, layout, prefer_cone, set(found.values()))
+    found["value"] = value
+    if kind == "qc" and prefer_cone:
+        found |= {role: _column(table, role) for role in ("qt", "u2")}
+    columns = {role: name for role, name in found.items() if name is not None}
+    unused = [name for name in table.columns if name not in columns.values()]
+    return Source(
+        table=table,
+        format="table",
+        series={"su": "undrained strength", "other": value}.get(kind, "cone resistance"),
+        kind=kind,
+        columns=columns,
+        left_out={"commented out": table.commented_out},
+        notes=(f"Columns not used: {', '.join(unused[:12])}.",) if unused else (),
+    )
+
+
+def _value(table: Table, layout: Layout, prefer_cone: bool, taken: set[str | None]) -> tuple[str, Kind]:
+    kinds: tuple[Kind, ...] = ("qc", "qt", "su") if prefer_cone else ("su", "qc", "qt")
+    name = _column(table, "su", layout.value) if layout.value else None
+    for kind in kinds:
+        if name is None and (usual := _column(table, kind, option="value")):
+            return usual, kind
+        if name is not None and name in _candidates(table, kind):
+            return name, kind
+    if name is None:
+        others = [other for other in table.columns if other not in taken]
+        numeric = [other for other in others if np.isfinite(table.numbers(other, strict=False)).any()]
+        if len(numeric) != 1:
+            raise InputError(
+                f"{table.source}: no column is called su or qc. Name the one to fit with the option value. "
+                f"The columns are: {', '.join(table.columns[:30])}."
+            )
+        name = numeric[0]
+    return name, "qc" if prefer_cone and layout.value else "other"

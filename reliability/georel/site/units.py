@@ -1,0 +1,44 @@
+"""Factors from the units found in site files to metres and kilopascals."""
+
+import re
+
+from georel.files.cells import tidy
+
+_GRAVITY = 9.80665
+_PSF = 0.45359237 * _GRAVITY / 0.3048**2 / 1000
+
+_LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
+_LENGTHS |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
+_BELOW_GROUND = re.compile(r"(bgl|bgs|bsf|bsb|bml|-mv|below(ground|sea(bed|floor)|mudline|surface)(level)?)$")
+
+# A bare "ton/ft2" or "t/ft2" is left out: the short and the long ton differ by 12%.
+_STRESSES = {
+    name: factor
+    for factor, names in (
+        (0.001, "pa n/m2"),
+        (1.0, "kpa kn/m2 knm-2"),
+        (1000.0, "mpa mn/m2 n/mm2 mnm-2"),
+        (100.0, "bar"),
+        (_GRAVITY, "tf/m2 t/m2"),
+        (10 * _GRAVITY, "kgf/cm2 kg/cm2 ksc"),
+        (_PSF, "psf lb/ft2 lbf/ft2"),
+        (144 * _PSF, "psi"),
+        (1000 * _PSF, "ksf kip/ft2"),
+        (2000 * _PSF, "tsf"),
+    )
+    for name in names.split()
+}
+
+
+def _plain(unit: str) -> str:
+    return re.sub(r"[\s^.·]", "", tidy(unit).casefold().replace("−", "-"))
+
+
+def metres(unit: str) -> float | None:
+    """Metres in one `unit`, or None if it is not a known length. A level, as in m AOD, is not one."""
+    return _LENGTHS.get(_BELOW_GROUND.sub("", _plain(unit)).rstrip(","))
+
+
+def kilopascals(unit: str) -> float | None:
+    """Kilopascals in one `unit`, or None if it is not a known stress."""
+    return _STRESSES.get(_plain(unit))
