@@ -66,7 +66,7 @@ def speed() -> bool:
             seconds.append(time.process_time() - start)
             theta = fit.scale_of_fluctuation["z"]
             print(
-                f"{holes:>4} soundings of {readings:>6,}: {seconds[-1]:5.1f} s; cov {fit.cov:.3f}, theta {theta:.2f}"
+                f"{holes:>4} holes of {readings:>6,}: {seconds[-1]:5.1f} s; cov {fit.cov:.3f}, θ {theta:.2f}"
             )
     return seconds[0] < 10 and max(seconds[1:]) < 15 * seconds[0]
 

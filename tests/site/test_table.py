@@ -22,6 +22,7 @@ SAVED = {
     "units in cells": "depth,su\n1.5 m,12.25 kPa\n2.5 m,14 kPa\n3.5 m,1250.5 kPa\n",
     "aligned": "depth (m)   su (kPa)\n 1.5   12.25\n 2.5   14\n 3.5   1250.5\n",
     "repeated header": CLEAN.replace("3.5", "depth,su,note\n3.5"),
+    "total": CLEAN + "Total,1276.75,\n",
     "comments": "# exported\n" + CLEAN.replace("2.5,", "# second run\n2.5,"),
     "full width": CLEAN.replace("12.25", "１２．２５").replace("su", "ｓｕ"),
     "semicolons in remarks": CLEAN.replace("soft", "soft; grey").replace("firm", "firm; brown"),

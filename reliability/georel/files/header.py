@@ -3,11 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import product
+from math import isclose
 
 from georel.files import cells
 from georel.files.grid import HEAD_ROWS, Row
 
-_RULE = re.compile(r"[-=_*+:| ]{3,}")
+_RULE = re.compile(r"[-=_*+:| ]{3,}|```\w*")
+_TOTAL = re.compile(r"((grand )?totals?|sum|合計):?", re.IGNORECASE)
 
 
 def is_decoration(row: Row) -> bool:
@@ -16,6 +19,18 @@ def is_decoration(row: Row) -> bool:
     if texts[0].startswith(("# ", "##", "//")):
         return True
     return all(_RULE.fullmatch(text) for text in texts)
+
+
+def is_total(row: Row, above: Sequence[Row]) -> bool:
+    """Whether the row is labelled as a total, and holds the sum of a column above it."""
+    if len(above) < 2 or not _TOTAL.fullmatch(cells.text(row.filled[0])):
+        return False
+    for (j, cell), mark in product(enumerate(row.cells), ".,"):
+        column = (cells.number(other.cells[j], mark) for other in above if j < len(other.cells))
+        values, stated = [value for value in column if value is not None], cells.number(cell, mark)
+        if stated and values and isclose(stated, sum(values), rel_tol=0.005):
+            return True
+    return False
 
 
 def is_unit_row(row: Row) -> bool:

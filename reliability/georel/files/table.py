@@ -1,8 +1,8 @@
 """The one reader of tables: site data, load tests and case lists, as CSV, TSV or xlsx."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from georel.errors import InputError, suggest
 from georel.files import cells
 from georel.files.cells import Cell
 from georel.files.grid import HEAD_ROWS, Row, text_rows, workbook_rows
-from georel.files.header import find_header, is_decoration, is_unit_row
+from georel.files.header import find_header, is_decoration, is_total, is_unit_row
 from georel.files.text import decode, read_bytes
 
 
@@ -26,7 +26,7 @@ class Table:
     lines: tuple[int, ...]
     data: tuple[tuple[Cell, ...], ...]  # by column
     decimal: str | None = None
-    commented_out: int = 0  # rows of numbers below the header that a comment mark hides
+    skipped: Mapping[str, int] = field(default_factory=dict)  # rows of numbers that are not data, by reason
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -182,11 +182,13 @@ def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | No
         raise InputError(f"{source}: no row names the columns. Add a header above the numbers.")
     header = rows[start]
     below = [row for row in rows[start + 1 :] if not is_decoration(row)]
-    hidden = sum(is_decoration(row) and row.has_number for row in rows[start + 1 :])
+    skipped = {"commented out": sum(is_decoration(row) and row.has_number for row in rows[start + 1 :])}
     unit_row = below[0].cells if below and is_unit_row(below[0]) else ()
     body = [row for row in below if row.cells not in (header.cells, unit_row)]
     if not body:
         raise InputError(f"{source}: there are no rows below the header on line {header.line}.")
+    if is_total(body[-1], body[:-1]):
+        body, skipped["a total or an average"] = body[:-1], 1
     width = len(header.cells)
     for row in body:
         if not ragged and any(cell != "" for cell in row.cells[width:]) and row.has_number:
@@ -211,7 +213,7 @@ def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | No
         units.append(unit)
         data.append(column)
     lines = tuple(row.line for row in body)
-    return Table(source, tuple(names), tuple(units), lines, tuple(data), decimal, hidden)
+    return Table(source, tuple(names), tuple(units), lines, tuple(data), decimal, skipped)
 
 
 def _strip_units(column: tuple[Cell, ...], unit: str | None) -> tuple[tuple[Cell, ...], str | None]:

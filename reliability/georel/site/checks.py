@@ -25,6 +25,8 @@ def unfixed(estimate: Estimate, holes: Holes) -> list[str]:
         found.append(f"The data cannot fix the vertical θ: {cause}. Give it from experience, and vary it.")
     if not estimate.separated:
         found.append("The data cannot tell measurement noise from the soil's scatter, so the cov holds both.")
+        if estimate.theta is None:
+            found.append("The trend's intervals take the readings as uncorrelated, and may be too narrow.")
     elif estimate.theta is None:
         found.append(
             f"The cov and the trend are those for θ = {estimate.point.theta:.2g} m. "

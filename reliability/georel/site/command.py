@@ -64,7 +64,7 @@ def fit(
         files,
         layout=layout,
         cone=cone_from(nkt, unit_weight, area_ratio, water_depth),
-        holes=[name.strip() for entry in holes for name in entry.split(",")] if holes else None,
+        holes=",".join(holes) if holes else None,
         depth_range=(top or 0.0, math.inf if bottom is None else bottom),
         spacing=spacing,
         trend=trend,

@@ -34,7 +34,7 @@ def fit_field(
     *,
     layout: Layout | None = None,
     cone: Cone | None = None,
-    holes: Sequence[str] | None = None,
+    holes: str | Sequence[str] | None = None,
     positions: Mapping[str, tuple[float, float]] | None = None,
     depth_range: tuple[float, float] | None = None,
     spacing: float | None = None,
@@ -113,6 +113,8 @@ def _read(data: Any, values: ArrayLike | None, layout: Layout, prefer_cone: bool
 def _names(holes: object) -> list[str] | None:
     if holes is None:
         return None
+    if isinstance(holes, str):
+        return [name.strip() for name in holes.split(",")]
     names = list(holes) if isinstance(holes, list | tuple | set | np.ndarray) else [holes]
     if not names:
         raise InputError("holes is empty. Name at least one, or leave it out to use them all.")

@@ -143,7 +143,10 @@ def _scans(
         (line, scan)
         for line, scan in scans
         if len(scan) == usual or (header["COLUMNTEXT"] and len(scan) >= width)
-        if not (short and line == len(lines) and not lines[-1].rstrip().endswith(end or "\n"))
     ]
+    if whole and whole[-1][0] == len(lines) and not lines[-1].rstrip().endswith(end or "\n"):
+        last, above = (len(scan[-1].partition(".")[2]) for _, scan in (whole[-1], whole[-2:][0]))
+        if short or last < above:  # the file stops in the middle of a number
+            whole.pop()
     warnings = (f"The header promises {stated:g} scans, and {len(scans)} are there.",) if short else ()
     return whole, {"the row is cut short or damaged": len(scans) - len(whole)}, warnings

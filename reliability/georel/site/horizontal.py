@@ -1,45 +1,74 @@
 """Correlation between holes: its scale, and how much less the holes tell because of it."""
 
+from collections.abc import Callable
+from itertools import combinations_with_replacement
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import minimize
 
 from georel.contract import Array
 from georel.site.likelihood import Holes, terms
 from georel.site.surface import LEVEL, Interval, Point
 
-_MOST = 600  # readings in the dense likelihood
+_MOST = 500  # readings in the dense likelihood
 _BINS = 500
+_SOFT = 0.2  # the noise ratio is searched on a scale that is linear below this, and logarithmic above
 
 
 def fit_horizontal(holes: Holes, distances: Array, columns: Array, vertical: Point) -> tuple[float, Interval]:
     """The likeliest horizontal θ, the same in every direction, and its interval.
 
-    This is the restricted likelihood of [X, y] = `columns` with the vertical θ and the noise ratio held,
-    on at most 600 readings taken at depths that the holes share.
+    This is the restricted likelihood of [X, y] = `columns` in three dimensions, on at most 500 readings taken
+    at depths that the holes share. The vertical θ and the noise ratio start from `vertical`.
     """
     rows = _thinned(holes)
     index, depth = holes.index[rows], holes.depth[rows]
-    down = np.exp(np.maximum(-2 * np.abs(depth[:, None] - depth) / vertical.theta, -30))
+    down, across = np.abs(depth[:, None] - depth), distances[np.ix_(index, index)]
     freedom = len(rows) - columns.shape[1] + 1
 
-    def deviance(theta: float) -> float:
-        matrix = down * np.exp(np.maximum(-2 * distances / theta, -30))[np.ix_(index, index)]
-        matrix[np.diag_indices_from(matrix)] += max(vertical.ratio, 1e-4)
-        lower = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+    def deviance(logs: Array) -> float:
+        horizontal, theta = np.exp(logs[:2])
+        ratio = 1e-4 + _SOFT * np.expm1(logs[2])
+        matrix = np.exp(np.maximum(across * (-2 / horizontal) - down * (2 / theta), -30))
+        matrix[np.diag_indices_from(matrix)] += ratio
+        lower = cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
         white = solve_triangular(lower, columns[rows], lower=True, check_finite=False)
         covariance, trend, squares = terms(white, 2 * np.log(np.diag(lower)).sum())
         return float(covariance + trend + freedom * squares)
 
     apart = distances[distances > 0]
-    nodes = np.linspace(np.log(apart.min() / 5), np.log(apart.max() * 100), 25)
+    nodes = np.linspace(np.log(apart.min() / 5), np.log(apart.max() * 100), 21)
+    others = np.log([vertical.theta, 1 + min(vertical.ratio, 10) / _SOFT])
+    start = min((np.r_[node, others] for node in nodes[::2]), key=deviance)
+    bounds = [nodes[[0, -1]], others[0] + np.array([-1.5, 1.5]), (0, 7)]
+    peak = minimize(deviance, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6, "maxfun": 80}).x
+
     logs = np.linspace(nodes[0], nodes[-1], 2001)
-    curve = CubicSpline(nodes, [deviance(theta) for theta in np.exp(nodes)])(logs)
-    likely = np.flatnonzero(curve <= curve.min() + LEVEL)
+    curve = CubicSpline(nodes, [deviance(np.r_[node, peak[1:]]) for node in nodes])(logs)
+    likely = np.flatnonzero(curve <= curve.min() + LEVEL * _widening(deviance, peak))
     low = None if likely[0] == 0 else float(np.exp(logs[likely[0]]))
     high = None if likely[-1] == len(logs) - 1 else float(np.exp(logs[likely[-1]]))
     return float(np.exp(logs[curve.argmin()])), (low, high)
+
+
+def _widening(deviance: Callable[[Array], float], peak: Array) -> float:
+    """How many times flatter the deviance is along the first axis once the other parameters may follow."""
+    steps = 0.05 * np.eye(len(peak))
+    peak = np.r_[peak[:2], max(peak[2], 0.05)]  # a step must not make the noise negative
+    centre = deviance(peak)
+    bend = np.zeros_like(steps)
+    for i, j in combinations_with_replacement(range(len(peak)), 2):
+        step = steps[i] + steps[j] * (i != j)
+        bend[i, j] = bend[j, i] = deviance(peak + step) + deviance(peak - step) - 2 * centre
+    own = np.diag(bend).copy()
+    hessian = (bend - own[:, None] - own) / 2
+    # The floor stands for a parameter that the data leave free: its logarithm may move by about 2.
+    np.fill_diagonal(hessian, np.maximum(own, 0) + 0.5 * 0.05**2)
+    explained = hessian[0, 1:] @ np.linalg.pinv(hessian[1:, 1:]) @ hessian[1:, 0] / hessian[0, 0]
+    return float(1 / (1 - np.clip(explained, 0, 0.95)))
 
 
 def _thinned(holes: Holes) -> NDArray[np.intp]:

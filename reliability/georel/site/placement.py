@@ -61,8 +61,8 @@ def place(
     for axis, along in placed.items():
         if axis not in scales and np.ptp(along) > _APART:
             raise InputError(
-                f"The holes are up to {np.ptp(along):.3g} m apart along {axis}, but there is no θ along it, so "
-                f"the field cannot honour them all. Give scale_of_fluctuation.{axis}, or choose one hole."
+                f"The holes are up to {np.ptp(along):.3g} m apart along {axis}, but there is no θ along it, "
+                f"so the field cannot honour them all. Give scale_of_fluctuation.{axis}, or choose one hole."
             )
     if constant := [axis for axis in placed if axis not in scales]:
         notes.append(

@@ -11,7 +11,7 @@ from georel.files import cells
 from georel.site.options import Layout
 from georel.site.series import Series
 from georel.site.source import Source
-from georel.site.units import kilopascals, metres
+from georel.site.units import kilopascals, metres, spelled
 
 _VOID = re.compile(r"-9{3,}(\.[0-9]*)?|9{4,}(\.[09]*)?")
 _SUMMARY = re.compile(
@@ -26,7 +26,7 @@ def series_from(source: Source, layout: Layout, label: str) -> Series:
     if columns["depth"] == columns["value"]:
         raise InputError(f"{table.source}: '{columns['depth']}' cannot be both the depth and the value.")
     depth_unit = layout.depth_unit or table.unit(columns["depth"])
-    unit = layout.value_unit or table.unit(columns["value"])
+    unit = spelled(layout.value_unit or table.unit(columns["value"]))
     used = ", ".join(
         f"{role} = {name}" + (f" ({stated})" if stated else "")
         for role, name in columns.items()
@@ -40,13 +40,16 @@ def series_from(source: Source, layout: Layout, label: str) -> Series:
         unit = "kPa"
         notes.append("The strength has no stated unit, and is taken to be in kPa.")
 
-    x, y = (_numbers(source, axis) * _length(source, axis) for axis in "xy")
+    factors = [metres(table.unit(columns[axis]) or "m") if axis in columns else 1.0 for axis in "xy"]
+    if None in factors:
+        notes.append("The positions are not in a known unit of length, and are not used.")
+    x, y = (_numbers(source, axis) * (factor or np.nan) for axis, factor in zip("xy", factors, strict=True))
     series = Series(
         source=table.source,
         name=source.series,
         kind=source.kind,
         unit=unit,
-        depth=_numbers(source, "depth") * _length(source, "depth", layout.depth_unit),
+        depth=_depths(source, depth_unit),
         value=_numbers(source, "value"),
         hole=np.array(_holes(source, x, y, label), dtype=str),
         x=np.where(np.isfinite(y) & ("x" not in columns), 0.0, x),
@@ -73,16 +76,14 @@ def _numbers(source: Source, role: str) -> Array:
     return values
 
 
-def _length(source: Source, role: str, given: str | None = None) -> float:
-    unit = given or (source.table.unit(source.columns[role]) if role in source.columns else None)
+def _depths(source: Source, unit: str | None) -> Array:
     factor = metres(unit or "m")
     if factor is None:
-        fix = "Give depth_unit; a level must first become a depth." if role == "depth" else "Give it in m."
         raise InputError(
-            f"{source.table.source}: '{source.columns[role]}' is in '{unit}', which is not a known unit "
-            f"of length (m, cm, mm, ft). {fix}"
+            f"{source.table.source}: '{source.columns['depth']}' is in '{unit}', which is not a known unit "
+            "of length (m, cm, mm, ft). Give depth_unit; a level must first become a depth."
         )
-    return factor
+    return _numbers(source, "depth") * factor
 
 
 def _stress(source: Source, role: str) -> Array:

@@ -156,10 +156,9 @@ def _trend_error(spec: Mapping[str, Any], fit: FieldFit) -> TrendError:
     # Where the mean leaves the fitted line to stay positive, its doubt is held too.
     sloping = np.flatnonzero(np.diff(means))
     low, high = (corners[sloping[0]], corners[sloping[-1] + 1]) if sloping.size else corners[[0, -1]]
-    depths = np.unique(
-        np.concatenate([np.linspace(*span, 41) for span in ((low, line.top), (line.top, line.bottom))])
-    )
-    depths = np.union1d(depths, line.bottom + (high - line.bottom) * np.linspace(0, 1, 81) ** 3)
+    steps = np.linspace(0, 1, 61) ** 2  # closest where the curve is sharpest
+    spans = ((low, line.top), (line.top, line.bottom), (line.bottom, high))
+    depths = np.unique([start + (stop - start) * steps for start, stop in spans])
     variances, directions = np.linalg.eigh(estimate.trend_covariance)
     shapes = line.basis(depths) @ (directions * np.sqrt(np.maximum(variances, 0)))
     if line.logarithmic:

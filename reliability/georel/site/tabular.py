@@ -94,6 +94,12 @@ def _candidates(table: Table, role: str) -> list[str]:
     exact = [name for name, stem in stems.items() if cells.key(stem).rstrip(".") in _KEYS[role]]
     if exact or role not in _LOOSE:
         return exact
+    if role == "hole":  # a column that never repeats names the tests, not the holes
+        stems = {
+            name: stems[name]
+            for name, column in zip(table.columns, table.data, strict=True)
+            if 2 * len(set(column)) <= len(column)
+        }
     words = {name: cells.split_unit(stem)[0] if stem.count("(") > 1 else stem for name, stem in stems.items()}
     words = {name: text.casefold().replace("_", " ") for name, text in words.items()}
     return [
@@ -135,7 +141,7 @@ def _source(table: Table, layout: Layout, prefer_cone: bool) -> Source:
         series={"su": "undrained strength", "other": value}.get(kind, "cone resistance"),
         kind=kind,
         columns=columns,
-        left_out={"commented out": table.commented_out},
+        left_out=table.skipped,
         notes=(f"Columns not used: {', '.join(unused[:12])}.",) if unused else (),
     )
 

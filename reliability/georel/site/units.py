@@ -34,6 +34,11 @@ def _plain(unit: str) -> str:
     return re.sub(r"[\s^.·]", "", tidy(unit).casefold().replace("−", "-"))
 
 
+def spelled(unit: str | None) -> str | None:
+    """The unit, with the two commonest in their proper case."""
+    return unit and {"kpa": "kPa", "mpa": "MPa"}.get(_plain(unit), unit)
+
+
 def metres(unit: str) -> float | None:
     """Metres in one `unit`, or None if it is not a known length. A level, as in m AOD, is not one."""
     return _LENGTHS.get(_BELOW_GROUND.sub("", _plain(unit)).rstrip(","))
