@@ -167,7 +167,8 @@ class Model:
     The hooks take every argument of `function` by name, defaults included, as plain numbers (a field's
     value at the mudline), text or booleans:
 
-    - `review` gets nominal values. It returns warnings, and raises ValueError if they are impossible.
+    - `review` gets nominal values, and a fitted bias's median. It returns warnings, and raises
+      ValueError if the values are impossible.
     - `extent` gets each input's least and greatest plausible values, as two mappings.
     - `sketch` gets nominal values, and draws the section.
     """

@@ -286,7 +286,9 @@ class Foreign(Distribution):
         try:
             median = np.asarray(self._quantile(np.zeros(2)), dtype=float)
         except Exception as error:
-            raise InputError(f"The distribution has no quantiles ({error}). Give it its parameters.") from error
+            raise InputError(
+                f"The distribution has no quantiles ({error}). Give it its parameters."
+            ) from error
         if median.shape != (2,) or not np.isfinite(median).all() or median[0] != median[1]:
             raise InputError("The distribution must be of one variable, with valid parameters.")
 

@@ -76,14 +76,16 @@ class Expression:
     names: tuple[str, ...]
     bare: frozenset[str]
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
+    def __call__(self, values: Mapping[str, Any], bare: Mapping[str, Any] | None = None) -> Any:
+        """The value. `bare` holds what fields stand for where they are named outside a reading."""
         stack: list[Any] = []
+        plain = {**values, **bare} if bare else values
         with np.errstate(all="ignore"):
             for kind, detail in self.steps:
                 if kind == "number":
                     stack.append(detail)
                 elif kind in ("name", "field"):
-                    value = values[detail] if kind == "field" else _numeric(values[detail])
+                    value = values[detail] if kind == "field" else _numeric(plain[detail])
                     stack.append(np.float64(value) if isinstance(value, int | float) else value)
                 else:
                     function = _OPERATORS.get(kind) or _FUNCTIONS[kind][0]
@@ -100,7 +102,9 @@ def _refusal(node: ast.AST) -> str:
         return "write a condition as where(a < b, this, that), and multiply comparisons to combine them"
     if isinstance(node, ast.Tuple):
         return "a comma belongs only between a function's arguments. Write decimals with a point"
-    return f"'{ast.unparse(node)}' is not allowed. Use numbers, inputs, + - * / ** and {', '.join(_FUNCTIONS)}"
+    return (
+        f"'{ast.unparse(node)}' is not allowed. Use numbers, inputs, + - * / ** and {', '.join(_FUNCTIONS)}"
+    )
 
 
 def _call(node: ast.Call, spelling: Callable[[ast.Name], str]) -> list[ast.expr | _Step]:
@@ -136,7 +140,9 @@ def _expand(node: ast.expr, spelling: Callable[[ast.Name], str]) -> list[ast.exp
             return [node.left, node.right, (type(node.op).__name__, 2)]
         case ast.Compare() if all(type(op).__name__ in _OPERATORS for op in node.ops):
             parts: list[ast.expr | _Step] = []
-            for left, op, right in zip([node.left, *node.comparators], node.ops, node.comparators, strict=False):
+            for left, op, right in zip(
+                [node.left, *node.comparators], node.ops, node.comparators, strict=False
+            ):
                 parts += [left, right, (type(op).__name__, 2)]
             return parts + [("Mult", 2)] * (len(node.ops) - 1)
         case ast.Call():
@@ -180,4 +186,6 @@ def _parse(text: str) -> Expression:
     else:
         names = tuple(dict.fromkeys(name for kind, name in steps if kind in ("name", "field")))
         return Expression(text, steps, names, frozenset(name for kind, name in steps if kind == "name"))
-    raise InputError(f"Cannot read the expression '{shown}': {cause.rstrip('.')}{'' if cause[-1] == '?' else '.'}")
+    raise InputError(
+        f"Cannot read the expression '{shown}': {cause.rstrip('.')}{'' if cause[-1] == '?' else '.'}"
+    )

@@ -84,7 +84,9 @@ def _expand(scaled: tuple[float, ...], model: str) -> Expansion:
     for start in range(0, count, _BAND):
         used = np.flatnonzero(root[start : start + _BAND].any(axis=0))
         bands.append((slice(start, start + _BAND), slice(int(used[0]), int(used[-1]) + 1)))
-    return Expansion(count, count, min(float((root**2).sum() / count), 1.0), _unit_rows(root), None, tuple(bands))
+    return Expansion(
+        count, count, min(float((root**2).sum() / count), 1.0), _unit_rows(root), None, tuple(bands)
+    )
 
 
 def _unit_rows(matrix: Array) -> Array:

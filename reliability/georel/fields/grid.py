@@ -34,7 +34,9 @@ class Grid:
 
 def _least_theta(fields: Mapping[str, RandomField], axis: str) -> tuple[float, str] | None:
     """The shortest θ along an axis and whose it is. A mean table varies along z with no θ."""
-    found = [(f.scale_of_fluctuation[axis], name) for name, f in fields.items() if axis in f.scale_of_fluctuation]
+    found = [
+        (f.scale_of_fluctuation[axis], name) for name, f in fields.items() if axis in f.scale_of_fluctuation
+    ]
     if axis == "z":
         found += [(np.inf, name) for name, f in fields.items() if f.mean or f.trend_error]
     return min(found, default=None)
@@ -62,7 +64,9 @@ def _merged(regular: Array, marks: Array) -> Array:
 
 def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField]) -> None:
     for name, field in fields.items():
-        sizes = {a: n for a, n in counts.items() if a in field.scale_of_fluctuation or (a == "z" and field.mean)}
+        sizes = {
+            a: n for a, n in counts.items() if a in field.scale_of_fluctuation or (a == "z" and field.mean)
+        }
         smooth = field.correlation != "exponential" and max(sizes.values(), default=1) > LARGEST_SMOOTH
         if smooth or np.prod([float(n) for n in sizes.values()]) > LARGEST:
             axis = max(sizes, key=sizes.__getitem__)

@@ -109,7 +109,9 @@ class Line:
     def weights(self, span: Span) -> Array:
         """Weights on the nodes, as the last axis, for windows that all samples share."""
         table = self.table(np.eye(len(self.nodes)))
-        return np.asarray(sum(np.asarray(weight)[..., None] * table[row] for row, weight in self.window(span)))
+        return np.asarray(
+            sum(np.asarray(weight)[..., None] * table[row] for row, weight in self.window(span))
+        )
 
 
 def gather(table: Array, across: _Terms, down: _Terms, columns: Any) -> Array:

@@ -1,0 +1,29 @@
+# Each target sets up .venv itself, from a plain Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-system lint benchmarks
+
+demo: .venv/.has-hpc
+	$(BIN)/georel run studies/breakwater.toml
+
+test: .venv/.has-test
+	$(BIN)/pytest -q -n 2
+
+test-system: .venv/.has-dev
+	$(BIN)/pytest -q -m system
+
+lint: .venv/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+
+benchmarks: .venv/.has-bench
+	for script in benchmarks/[a-z]*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[$*]"
+	touch $@

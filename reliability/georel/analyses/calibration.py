@@ -1,0 +1,192 @@
+"""Solving for the design that reaches a target β, and the factors that describe it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from georel.analyses.design_points import design_values
+from georel.analyses.labels import INPUT, Variables, check_problem, column, dataset, outcome, working
+from georel.analyses.options import checked
+from georel.analyses.probability import MAX_EVALUATIONS
+from georel.contract import Array
+from georel.errors import InputError
+from georel.margins import SYSTEM, Margins
+from georel.methods import first_order, root
+from georel.methods.automatic import failure_probabilities
+from georel.methods.estimate import Estimate, sentences, worst
+from georel.preparation import MATTERS, prepare
+from georel.problem import Problem
+from georel.validation import choice
+
+TARGET = "target_beta"
+_ROUGH = 0.2
+_TOLERANCE = 0.05
+
+
+@dataclass
+class Designs:
+    """One problem as a function of the value that is solved for."""
+
+    problem: Problem
+    solve_for: str
+    limit_state: str | None
+    load_factor: float
+    evaluations: int = field(default=0, init=False)
+    index: int | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        margins = Margins.of(self.problem)
+        name = choice("limit_state", self.limit_state or margins.labels[-1], [*margins.names, SYSTEM])
+        self.limit_state = name if name in margins.labels else margins.names[0]
+        self.index = margins.names.index(self.limit_state) if self.limit_state in margins.names else None
+
+    def at(self, value: float) -> Problem:
+        try:
+            return self.problem._with_value(self.solve_for, float(value))
+        except InputError as error:
+            raise InputError(f"solve_for = '{self.solve_for}' at {value:g}: {error}") from None
+
+    def reduction_factor(self, value: float) -> float:
+        """For the system, that of the limit state that is nearest to failing at nominal values."""
+        _, resistance, load = Margins.of(self.at(value)).nominal
+        with np.errstate(divide="ignore", invalid="ignore"):
+            factors = self.load_factor * load / np.where(resistance > 0, resistance, 0.0)
+        return float(factors.max() if self.index is None else factors[self.index])
+
+    def estimate(self, value: float, target_cov: float, seed: int, stream: int = 0) -> Estimate:
+        """Runs with different `stream` numbers are independent."""
+        problem = self.at(value)
+        with working(problem, seed, "Calibration") as job:
+            job.seed += stream << 64
+            estimate = failure_probabilities(job, target_cov, MAX_EVALUATIONS, self.index)[-1]
+            preparation = prepare(problem, job.runner, seed)
+        self.evaluations += job.evaluations
+        if preparation and preparation.pf_factor > MATTERS:
+            return replace(estimate, status="suspect", message=preparation.note)
+        return estimate
+
+    def beta(self, value: float, target_cov: float, seed: int) -> float:
+        estimate = self.estimate(value, target_cov, seed)
+        return (
+            root.FARTHEST
+            if np.isnan(estimate.pf)
+            else float(np.clip(-ndtri(estimate.pf), -root.FARTHEST, root.FARTHEST))
+        )
+
+    def partial_factors(self, value: float, seed: int) -> Array:
+        with working(self.at(value), seed) as job:
+            indices = range(len(job.margins.names)) if self.index is None else [self.index]
+            modes = [mode for index in indices for mode in first_order.locate(job, index, 100).distinct]
+            self.evaluations += job.evaluations
+            if not modes:
+                return np.full(len(job.margins.space.sources), np.nan)
+            design, nominal = design_values(job.margins, min(modes, key=lambda mode: mode.design.equivalent))
+        return design / np.where(nominal == 0, np.nan, nominal)
+
+
+@dataclass(frozen=True)
+class _Solution:
+    status: str
+    message: str
+    partial_factor: Array
+    value: float = np.nan
+    reduction_factor: float = np.nan
+    beta: float = np.nan
+    beta_lower: float = np.nan
+    beta_upper: float = np.nan
+    warnings: tuple[str, ...] = ()
+
+
+def _solve(
+    designs: Designs, values: Array, betas: Array, target: float, target_cov: float, seed: int
+) -> _Solution:
+    betas, name = betas.copy(), designs.solve_for
+    for end in (0, -1, int(np.abs(betas - target).argmin()) if not root.crossings(betas, target) else 0):
+        if abs(betas[end] - target) < 0.3:  # too near for the rough scan to say on which side it is
+            betas[end] = designs.beta(values[end], target_cov, seed)
+    if not (found := root.crossings(betas, target)):
+        low, high = (
+            f"{b:.2f}" if abs(b) < root.FARTHEST else f"beyond {b:g}" for b in (betas.min(), betas.max())
+        )
+        message = (
+            f"The target β = {target:g} cannot be reached: with {name} between {values[0]:g} and {values[-1]:g}, "
+            f"β runs from {low} to {high}. Widen between, or solve for another input."
+        )
+        return _Solution("unconverged", message, np.full(len(designs.problem._inputs.space.sources), np.nan))
+    value = root.refine(lambda v: designs.beta(v, target_cov, seed), values, betas, found[0], target)
+    check = designs.estimate(value, target_cov, seed, stream=1)
+    beta, upper, lower = -ndtri([check.pf, check.lower, check.upper])
+    held = abs(beta - target) <= max(_TOLERANCE, upper - lower)
+    message = sentences(
+        f"β passes the target {len(found)} times between these ends, and this is the first."
+        * (len(found) > 1),
+        f"Independent sampling gives β = {beta:.2f} here, not the target: β may jump with {name}."
+        * (not held),
+        check.message * (check.status != "ok"),
+    )
+    return _Solution(
+        worst([check.status, "ok" if held else "suspect"]),
+        message,
+        designs.partial_factors(value, seed),
+        value,
+        designs.reduction_factor(value),
+        beta,
+        lower,
+        upper,
+        designs.at(value)._warnings,
+    )
+
+
+def calibrate(
+    problem: Problem,
+    *,
+    solve_for: str,
+    between: Sequence[float],
+    target_beta: float | Sequence[float],
+    limit_state: str | None = None,
+    load_factor: float = 1.0,
+    target_cov: float = 0.02,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The `value` of one constant or mean at which `limit_state` (by default the system) reaches each target.
+
+    `beta` is checked by independent sampling. `reduction_factor` is `load_factor` times the nominal load
+    over the nominal resistance, and `partial_factor` each input's design value over its nominal one.
+    Only crossings that show on a scan of nine values are found.
+    """
+    options = {
+        "solve_for": solve_for,
+        "between": between,
+        "target_beta": target_beta,
+        "limit_state": limit_state,
+        "load_factor": load_factor,
+        "target_cov": target_cov,
+    }
+    *given, seed = checked("calibrate", **options, seed=seed)
+    options = dict(zip(options, given, strict=True))
+    check_problem(problem)
+    designs = Designs(problem, solve_for, limit_state, load_factor)
+    values, targets = root.scan_points(*given[1]), list(given[2])
+    betas = np.array([designs.beta(value, max(_ROUGH, target_cov), seed) for value in values])
+    solutions = [_solve(designs, values, betas, target, target_cov, seed) for target in targets]
+    names = ("value", "reduction_factor", "beta", "beta_lower", "beta_upper")
+    variables: Variables = {
+        TARGET: (TARGET, targets),
+        INPUT: (INPUT, list(problem._inputs.space.sources)),
+        **{name: (TARGET, column(solutions, name)) for name in names},
+        "partial_factor": ((TARGET, INPUT), column(solutions, "partial_factor")),
+        "beta_min": ((), betas.min()),
+        "beta_max": ((), betas.max()),
+        "scan_value": ("scan", values),
+        "scan_beta": ("scan", betas),
+        "scan_reduction_factor": ("scan", [designs.reduction_factor(value) for value in values]),
+        **outcome(solutions, designs.evaluations, TARGET),
+    }
+    result = dataset("calibrate", problem, variables, None, options | {"limit_state": designs.limit_state})
+    warnings = dict.fromkeys(
+        [*problem._warnings, *(note for solution in solutions for note in solution.warnings)]
+    )
+    return result.assign_attrs(warnings="\n".join(warnings), seed=seed if seed < 2**63 else str(seed))

@@ -1,0 +1,122 @@
+"""FORM and SORM, and the design points as engineers read them."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+import xarray as xr
+
+from georel.analyses.labels import INPUT, LIMIT_STATE, Variables, column, dataset, outcome, texts, working
+from georel.analyses.options import checked
+from georel.analyses.realisations import on_nodes, placed
+from georel.contract import Array
+from georel.margins import Margins
+from georel.methods import first_order, second_order
+from georel.methods.job import Job
+from georel.methods.modes import Mode, lifted
+from georel.preparation import at_design_points, prepare
+from georel.problem import Problem
+
+
+def design_values(margins: Margins, mode: Mode) -> tuple[Array, Array]:
+    """Each input's value at a design point, and its nominal value at the same place.
+
+    For a field, the place is where the failing section departs furthest from its median.
+    """
+    inputs, u = margins.inputs, (mode.design.beta * lifted(margins, mode))[:, None]
+    nodes, moved, still = on_nodes(margins.problem, u), inputs.space.normals(u), inputs.space.normals(0 * u)
+    values = []
+    for name in inputs.space.sources:
+        section = nodes[name][0, min(mode.section, nodes[name].shape[1] - 1)]
+        shift = np.abs(moved[name] - still[name])[:, :, min(mode.section, moved[name].shape[2] - 1), 0]
+        place = np.unravel_index(np.broadcast_to(shift, section.shape).argmax(), section.shape)
+        nominal = getattr(inputs.nominal[name], "values", inputs.nominal[name])
+        values.append((section[place], np.broadcast_to(nominal[..., 0], section.shape)[place]))
+    design, nominal = np.array(values).T
+    return design, nominal
+
+
+def _design_fields(job: Job, governing: list[Mode | None]) -> Variables:
+    margins = job.margins
+    u = np.stack(
+        [m.design.beta * lifted(margins, m) if m else np.zeros(margins.space.dimension) for m in governing], 1
+    )
+    missing = np.array([0.0 if mode else np.nan for mode in governing])
+    nodes = on_nodes(margins.problem, u) if margins.inputs.fields else {}
+    fields = {
+        f"design_field_{name}": nodes[name] + missing[:, None, None, None] for name in margins.inputs.fields
+    }
+    variables = placed(margins.problem, LIMIT_STATE, fields)
+    if margins.sections > 1:
+        variables["design_y"] = (
+            LIMIT_STATE,
+            margins.inputs.grid["y"][[m.section if m else 0 for m in governing]] + missing,
+        )
+    preparation = prepare(margins.problem, job.runner, job.seed)
+    if preparation and (draw := preparation.prepared.mechanism):
+        shapes = [[asdict(s) for s in draw(at_design_points(margins, [m]))] if m else [] for m in governing]
+        variables["mechanism"] = (
+            LIMIT_STATE,
+            texts([json.dumps(own, default=lambda a: a.tolist()) for own in shapes]),
+        )
+    return variables
+
+
+def _labelled(job: Job, results: list[first_order.Approximation]) -> Variables:
+    margins, distinct = job.margins, [result.distinct for result in results]
+    betas = np.full((len(results), max(*map(len, distinct), 1)), np.nan)
+    points = np.full((*betas.shape, len(margins.space.sources)), np.nan)
+    for row, modes in enumerate(distinct):
+        for rank, mode in enumerate(modes):
+            betas[row, rank], points[row, rank] = mode.design.beta, design_values(margins, mode)[0]
+    names = {"pf": "pf", "beta": "beta", "pf_section": "section", "pf_check": "checked"}
+    return {
+        LIMIT_STATE: (LIMIT_STATE, list(margins.labels)),
+        INPUT: (INPUT, list(margins.space.sources)),
+        **{name: (LIMIT_STATE, column(results, own)) for name, own in names.items()},
+        "importance": (
+            (LIMIT_STATE, INPUT),
+            np.array([first_order.importance(job, result) for result in results]),
+        ),
+        "design_point": ((LIMIT_STATE, INPUT), points[:, 0]),
+        "mode_beta": ((LIMIT_STATE, "mode"), betas),
+        "mode_design_point": ((LIMIT_STATE, "mode", INPUT), points),
+        **_design_fields(job, [modes[0] if modes else None for modes in distinct]),
+        **outcome(results),
+    }
+
+
+def _approximate(name: str, problem: Problem, iterations: int, check_samples: int, seed: int) -> xr.Dataset:
+    iterations, check_samples, seed = checked(
+        name, max_iterations=iterations, check_samples=check_samples, seed=seed
+    )
+    with working(problem, seed, name.upper()) as job:
+        results = []
+        for index in range(len(job.margins.names)):
+            found = first_order.locate(job, index, iterations)
+            found = second_order.bend(job, found) if name == "sorm" else found
+            results.append(first_order.check(job, index, found, check_samples))
+        if len(results) > 1:
+            results.append(first_order.system(job.margins, results))
+        variables = _labelled(job, results)
+    return dataset(
+        name, problem, variables, seed, {"max_iterations": iterations, "check_samples": check_samples}
+    )
+
+
+def form(
+    problem: Problem, *, max_iterations: int = 100, check_samples: int = 4000, seed: int = 0
+) -> xr.Dataset:
+    """The first-order reliability method, from several starts, with each input's `importance`.
+
+    It is exact only where the surface is flat in the standard normal space. So it draws up to
+    `check_samples` about the design points, and is `suspect` if they disagree by a factor of 1.5.
+    """
+    return _approximate("form", problem, max_iterations, check_samples, seed)
+
+
+def sorm(
+    problem: Problem, *, max_iterations: int = 100, check_samples: int = 4000, seed: int = 0
+) -> xr.Dataset:
+    """`form` with the surface's curvature at each design point. It is exact only for a paraboloid."""
+    return _approximate("sorm", problem, max_iterations, check_samples, seed)

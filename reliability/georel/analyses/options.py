@@ -1,0 +1,73 @@
+"""The options of the analyses, checked in one place for Python calls and study files alike."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+from georel.errors import InputError
+from georel.validation import choice, fraction, number, positive, whole
+
+
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return value
+
+
+def _text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be a name in quotes, not {value!r}.")
+    return value
+
+
+def _numbers(name: str, value: Any) -> tuple[float, ...]:
+    listed = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(number(name, item) for item in (value if listed else [value]))
+
+
+def _between(name: str, value: object) -> tuple[float, ...]:
+    ends = _numbers(name, value)
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError(f"{name} must be two rising numbers, as in [1.0, 8.0], not {value!r}.")
+    return ends
+
+
+def _targets(name: str, value: object) -> tuple[float, ...]:
+    targets = _numbers(name, value)
+    if not targets or len(set(targets)) < len(targets) or max(map(abs, targets)) > 8:
+        raise InputError(f"{name} must be one or more different numbers between -8 and 8, not {value!r}.")
+    return targets
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "seed": partial(whole, least=0),
+    "samples": whole,
+    "target_cov": fraction,
+    "max_evaluations": partial(whole, least=100),
+    "max_iterations": whole,
+    "check_samples": partial(whole, least=0),
+    "trajectories": partial(whole, least=4),
+    "sampler": partial(choice, known=("random", "sobol")),
+    "of": partial(choice, known=("margin", "failure")),
+    "second_order": _flag,
+    "solve_for": _text,
+    "limit_state": _text,
+    "between": _between,
+    "target_beta": _targets,
+    "load_factor": positive,
+}
+_LEAST_SAMPLES = {"sobol": 64, "polynomial_chaos": 40, "subset_simulation": 100, "importance_sampling": 10}
+
+
+def checked(analysis: str, **options: Any) -> list[Any]:
+    """The options' values, in the order given. None stands for an option that is left out."""
+    values = {name: None if value is None else _CHECKS[name](name, value) for name, value in options.items()}
+    if values.get("samples") is not None:
+        whole(
+            "samples",
+            values["samples"],
+            256 if values.get("sampler") == "sobol" else _LEAST_SAMPLES.get(analysis, 1),
+        )
+    if "seed" in values and values["seed"] is None:
+        raise InputError("seed must be a whole number, so that the result can be reproduced.")
+    return list(values.values())

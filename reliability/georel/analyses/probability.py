@@ -1,0 +1,141 @@
+"""Failure probabilities by sampling."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from georel.analyses.labels import LIMIT_STATE, Variables, column, dataset, outcome, texts, working
+from georel.analyses.options import checked
+from georel.methods import automatic, plain, subset
+from georel.methods.estimate import Estimate, Failures, any_of, sentences, unknown
+from georel.methods.first_order import locate
+from georel.methods.importance import around, draw_batch, invalid_note
+from georel.methods.job import Job
+from georel.problem import Problem
+
+MAX_EVALUATIONS = 2_000_000
+
+
+def _labelled(job: Job, estimates: list[Estimate]) -> Variables:
+    names = {"pf": "pf", "pf_lower": "lower", "pf_upper": "upper", "pf_cov": "cov", "pf_section": "section"}
+    variables: Variables = {name: (LIMIT_STATE, column(estimates, own)) for name, own in names.items()}
+    variables["beta"] = (LIMIT_STATE, -ndtri(column(estimates, "pf")))
+    histories = np.moveaxis(column(estimates, "history"), 1, 0)
+    for name, values in zip(("evaluations", "pf", "pf_lower", "pf_upper"), histories, strict=True):
+        variables[f"history_{name}"] = ((LIMIT_STATE, "checkpoint"), values)
+    return {LIMIT_STATE: (LIMIT_STATE, list(job.margins.labels)), **variables, **outcome(estimates)}
+
+
+def _with_system(job: Job, outcomes: list[tuple[Estimate, Failures | None]]) -> list[Estimate]:
+    estimates = [estimate.judged(None) for estimate, _ in outcomes]
+    if len(estimates) == 1:
+        return estimates
+    return [*estimates, any_of(job.margins.names, estimates, [run for _, run in outcomes]).judged(None)]
+
+
+def failure_probability(
+    problem: Problem, *, target_cov: float = 0.05, max_evaluations: int = MAX_EVALUATIONS, seed: int = 0
+) -> xr.Dataset:
+    """The failure probability by whichever method suits each limit state, to a cov of `target_cov`.
+
+    `method` and `message` say which was used and why. No search can rule out a small failure region
+    that none of its points came near, but three unlike searches look for one.
+    """
+    target_cov, most, seed = checked("", target_cov=target_cov, max_evaluations=max_evaluations, seed=seed)
+    with working(problem, seed, "Failure probability") as job:
+        estimates = automatic.failure_probabilities(job, target_cov, most)
+    variables = _labelled(job, estimates) | {"method": (LIMIT_STATE, texts([e.method for e in estimates]))}
+    return dataset(
+        "failure_probability", problem, variables, seed, {"target_cov": target_cov, "max_evaluations": most}
+    )
+
+
+def monte_carlo(
+    problem: Problem,
+    samples: int | None = None,
+    *,
+    target_cov: float | None = None,
+    sampler: str = "random",
+    seed: int = 0,
+) -> xr.Dataset:
+    """Plain sampling, with the exact binomial interval. It needs about 400 / pf samples for a cov of 0.05.
+
+    It draws `samples` (100,000 by default), or stops sooner at `target_cov` (then up to 10 million).
+    `sampler="sobol"` uses scrambled Sobol points, and takes the interval from 16 replicates.
+    """
+    samples, target_cov, sampler, seed = checked(
+        "", samples=samples, target_cov=target_cov, sampler=sampler, seed=seed
+    )
+    samples = samples or (100_000 if target_cov is None else 10_000_000)
+    with working(problem, seed) as job:
+        estimates = (plain.sobol_points if sampler == "sobol" else plain.random_points)(
+            job, samples, target_cov
+        )
+    options = {"samples": samples, "target_cov": target_cov, "sampler": sampler}
+    return dataset("monte_carlo", problem, _labelled(job, estimates), seed, options)
+
+
+def _about_design_points(
+    job: Job, index: int, samples: int, iterations: int
+) -> tuple[Estimate, Failures | None]:
+    start, found = job.evaluations, locate(job, index, iterations)
+    if not found.modes and not found.harmless:
+        return unknown(found.status, found.message, found.evaluations), None
+    mixture = around(job.margins, found.modes) if found.modes else None
+    batch = draw_batch(job, index, mixture, job.key("importance", index), samples)
+    estimate = batch.failures.with_history(index, found.evaluations, job.evaluations - start)
+    notes = [estimate.message, invalid_note(job, batch.failures, batch.invalid)]
+    if (
+        mixture
+        and batch.failures.weights.max(initial=0.0) > 0.15 * batch.failures.weights.sum()
+        and samples >= 1000
+    ):
+        estimate = replace(estimate, status="suspect")
+        notes.append(
+            "A few samples carry most of the weight, so the design points fit badly. Use failure_probability."
+        )
+    return replace(estimate, message=sentences(*notes)), batch.failures
+
+
+def importance_sampling(
+    problem: Problem, samples: int = 20_000, *, max_iterations: int = 100, seed: int = 0
+) -> xr.Dataset:
+    """`samples` for each limit state, from a mixture on its design points.
+
+    It is blind to a failure region that has no design point, and gives no number if FORM finds none.
+    """
+    samples, iterations, seed = checked(
+        "importance_sampling", samples=samples, max_iterations=max_iterations, seed=seed
+    )
+    with working(problem, seed, "Importance sampling") as job:
+        indices = range(len(job.margins.names))
+        estimates = _with_system(
+            job, [_about_design_points(job, index, samples, iterations) for index in indices]
+        )
+    options = {"samples": samples, "max_iterations": iterations}
+    return dataset("importance_sampling", problem, _labelled(job, estimates), seed, options)
+
+
+def subset_simulation(problem: Problem, samples: int = 10_000, *, seed: int = 0) -> xr.Dataset:
+    """Markov chains that step down to the failure region, with `samples` at each level of probability 0.1.
+
+    It needs no gradient and does not mind the dimension. It can lose a region that the margin at first
+    leads away from.
+    """
+    samples, seed = checked("subset_simulation", samples=samples, seed=seed)
+    with working(problem, seed, "Subset simulation") as job:
+        runs = -(-samples // subset.population(job.margins.space, subset.POPULATION))
+        count, outcomes = (
+            subset.population(job.margins.space, samples // runs),
+            list[tuple[Estimate, Failures | None]](),
+        )
+        for index in range(len(job.margins.names)):
+            descents = subset.replicates(job, index, range(runs), count)
+            estimate, failures = subset.pooled(descents, index)
+            note = invalid_note(job, failures, subset.invalid_point(descents))
+            outcomes.append((replace(estimate, message=sentences(estimate.message, note)), failures))
+    return dataset(
+        "subset_simulation", problem, _labelled(job, _with_system(job, outcomes)), seed, {"samples": samples}
+    )

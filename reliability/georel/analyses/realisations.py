@@ -1,0 +1,87 @@
+"""Realisations of the inputs, labelled by position."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from georel.analyses.labels import Variables, check_problem, dataset
+from georel.analyses.options import checked
+from georel.contract import Array
+from georel.errors import InputError
+from georel.execution.runner import one_blas_thread
+from georel.fields.reading import GridField
+from georel.methods.job import pieces
+from georel.problem import Problem
+
+_LARGEST = 2**29
+_BLOCK = 2**19
+PLACES = ("y", "x", "z")
+
+
+def _along_length(problem: Problem) -> set[str]:
+    """The inputs that differ from section to section."""
+    inputs = problem._inputs
+    mixing, sources = inputs.space.mixing, inputs.space.sources
+    names = {name for name in sources if any("y" in sources[other].thetas for other, _ in mixing[name])}
+    for name, given in inputs.given.items():
+        if hasattr(given, "_formula") and names.intersection(given._formula.names):
+            names.add(name)
+    return names if inputs.sections > 1 else set()
+
+
+def on_nodes(problem: Problem, u: Array) -> dict[str, Array]:
+    """Every input that varies, as (sample, y, x, z) with a length of 1 along the axes that it ignores."""
+    inputs, count, long = problem._inputs, u.shape[1], _along_length(problem)
+    found = {}
+    for name, value in inputs.values(inputs.space.normals(u), count).items():
+        if isinstance(value, GridField):
+            nodes = value.values
+        elif isinstance(value, np.ndarray) and value.ndim == 1 and value is not inputs.given[name]:
+            nodes = value[None, None]
+        else:
+            continue
+        nodes = nodes.reshape(*nodes.shape[:2], -1, count)
+        found[name] = nodes[:, :, : None if name in long else 1].transpose(3, 2, 0, 1)
+    return found
+
+
+def placed(problem: Problem, first: str, arrays: Mapping[str, Array]) -> Variables:
+    """Arrays of (`first`, y, x, z) without their idle axes, and the coordinates that remain."""
+    variables: Variables = {}
+    for name, values in arrays.items():
+        axes = [axis for axis, size in zip(PLACES, values.shape[1:], strict=True) if size > 1]
+        index: Any = (slice(None), *(slice(None) if axis in axes else 0 for axis in PLACES))
+        variables[name] = ((first, *axes), values[index])
+        variables |= {axis: (axis, problem._inputs.grid[axis]) for axis in axes}
+    return variables
+
+
+def sample(problem: Problem, samples: int = 1000, seed: int = 0) -> xr.Dataset:
+    """Realisations of every random and derived input, by `sample` and, for fields, by `y`, `x` and `z`."""
+    samples, seed = checked("", samples=samples, seed=seed)
+    check_problem(problem)
+    space = problem._inputs.space
+    size = max(min(_BLOCK // space.dimension, 2**14), 1)
+    arrays: dict[str, Array] = {}
+    with one_blas_thread:
+        for block, count in enumerate(pieces(samples, size)):
+            for name, values in on_nodes(problem, space.draw((seed, "sample", block), count)).items():
+                if name not in arrays:
+                    if samples * values[0].size > _LARGEST:
+                        raise InputError(
+                            f"{samples:,} samples of '{name}' would take more than 4 GB. Lower samples."
+                        )
+                    arrays[name] = np.empty((samples, *values.shape[1:]))
+                arrays[name][block * size : block * size + count] = values
+    taken = {
+        "sample",
+        *(axis for a in arrays.values() for axis, n in zip(PLACES, a.shape[1:], strict=True) if n > 1),
+    }
+    variables = placed(problem, "sample", {f"{n}_input" if n in taken else n: a for n, a in arrays.items()})
+    result = xr.Dataset(variables, attrs=dataset("sample", problem, {}, seed, {"samples": samples}).attrs)
+    for name in result.variables:
+        if unit := "m" if name in taken else problem._unit(str(name)):
+            result[name].attrs["units"] = unit
+    return result

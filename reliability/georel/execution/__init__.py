@@ -1,0 +1,1 @@
+"""Where work runs. Methods see only a `Runner`."""

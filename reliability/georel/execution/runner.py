@@ -1,0 +1,85 @@
+"""What a method may ask of the machine that it runs on."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from georel.execution import progress
+
+Receiver = Callable[[int, Any], None]
+
+
+class Runner:
+    """Runs independent tasks. This one runs them in turn, as a task's own inner work does."""
+
+    quiet = True
+
+    @property
+    def workers(self) -> int:
+        return 1
+
+    def run(self, task: Callable[[Any], Any], items: Sequence[Any], receive: Receiver) -> None:
+        """Call `receive(index, result)` once for each item, one call at a time, in any order."""
+        for index, item in enumerate(items):
+            receive(index, task(item))
+
+    def map(
+        self, task: Callable[[Any], Any], items: Sequence[Any], advance: Callable[[], None] | None = None
+    ) -> list[Any]:
+        """The results in the order of the items."""
+        results: list[Any] = [None] * len(items)
+
+        def receive(index: int, result: Any) -> None:
+            results[index] = result
+            if advance:
+                advance()
+
+        self.run(task, items, receive)
+        return results
+
+    def track(self, label: str, total: int | None) -> progress.Bar:
+        return progress.Bar(label, total, quiet=self.quiet)
+
+
+ACTIVE: ContextVar[Runner | None] = ContextVar("runner", default=None)
+
+
+@contextmanager
+def using(runner: Runner) -> Iterator[None]:
+    token = ACTIVE.set(runner)
+    try:
+        yield
+    finally:
+        ACTIVE.reset(token)
+
+
+class _OneThread:
+    """Holds BLAS to one thread while any task runs, so that sums come out the same everywhere."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+        self._controller: Any = None
+        self._limiter: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, which must be loaded to be found)
+
+                self._controller = ThreadpoolController()
+            if self._holders == 0:
+                self._limiter = self._controller.limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if self._holders == 0:
+                self._limiter.restore_original_limits()
+
+
+one_blas_thread = _OneThread()

@@ -1,0 +1,1 @@
+"""The numerical methods. Each works on plain arrays, through a `Job`."""

@@ -1,0 +1,168 @@
+"""FORM: the probability of the tangent half-spaces at the design points, checked by a short sampling run."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri, softmax
+
+from georel.contract import Array
+from georel.margins import Margins
+from georel.methods.descent import gradient
+from georel.methods.estimate import Failures, sentences, worst
+from georel.methods.importance import around, draw_batch, invalid_note
+from georel.methods.job import Job
+from georel.methods.modes import Mode, ModeSearch, union
+from georel.space import section_space
+
+TOLERATED = 1.5
+"""An approximation is `suspect` if sampling differs from it by more than this factor."""
+_SCATTER = 200
+
+
+@dataclass(frozen=True)
+class Approximation:
+    """A result of FORM or SORM. `checked` is the sampled pf. `harmless` marks a limit state that cannot fail."""
+
+    modes: list[Mode] = field(default_factory=list)
+    pf: float = np.nan
+    section: float = np.nan
+    beta: float = np.nan
+    checked: float = np.nan
+    evaluations: int = 0
+    status: str = "ok"
+    message: str = ""
+    harmless: bool = False
+
+    @property
+    def distinct(self) -> list[Mode]:
+        """One mode for each design point, the likeliest first. One that all sections share stands in the middle."""
+        shared: dict[int, list[Mode]] = {}
+        for mode in sorted(self.modes, key=lambda mode: mode.design.equivalent):
+            shared.setdefault(id(mode.design), []).append(mode)
+        return [modes[len(modes) // 2] for modes in shared.values()]
+
+
+def combine(margins: Margins, modes: list[Mode]) -> Approximation:
+    """β is the index that is equivalent to pf. It falls back on the nearest plane's where pf rounds to 0 or 1."""
+    pf = min(float(union(margins, modes).sum()), 1.0)
+    sections = [0] if margins.alike else range(margins.sections)
+    by_section = [[mode for mode in modes if mode.section == section] for section in sections]
+    section = float(np.mean([union(margins, own).sum() if own else 0.0 for own in by_section]))
+    exact = len(modes) == 1 or not 0 < pf < 1
+    return Approximation(
+        modes, pf, section, min(m.design.equivalent for m in modes) if exact else float(-ndtri(pf))
+    )
+
+
+def locate(job: Job, index: int, iterations: int) -> Approximation:
+    """The first-order result for one limit state, not yet checked."""
+    start, search = job.evaluations, ModeSearch(job, index, iterations)
+    search.run(_SCATTER)
+    modes, spent = search.modes(), job.evaluations - start
+    if not modes or not search.complete:
+        message = (
+            "There is no design point: the search found no failure, however far it went."
+            if search.out_of_reach
+            else f"No design point was found in {iterations} iteration{'s' * (iterations > 1)} from any start. "
+            "Raise max_iterations, or use failure_probability."
+        )
+        return Approximation(
+            evaluations=spent, status="unconverged", message=message, harmless=search.out_of_reach
+        )
+    found = replace(combine(job.margins, modes), evaluations=spent)
+    if job.margins.sections > 1:
+        return found
+    nearest = min(modes, key=lambda mode: abs(mode.design.beta)).design
+    notes = [
+        f"pf combines {len(modes)} design points, and beta is the distance to the nearest."
+        * (len(modes) > 1),
+        "The design point is a corner, so pf is that of its faces together."
+        * (nearest.equivalent > nearest.beta + 0.01 > 0),
+    ]
+    return replace(found, beta=nearest.beta, message=sentences(*notes))
+
+
+def check(job: Job, index: int, found: Approximation, most: int) -> Approximation:
+    """Sample about the design points until it is clear whether the approximation holds."""
+    if not found.modes or not most or found.pf < 1e-200:
+        return found
+    start, mixture, runs = job.evaluations, around(job.margins, found.modes), list[Failures]()
+    while (done := job.evaluations - start) < most:
+        key = job.key("check", index, len(runs))
+        batch = draw_batch(job, index, mixture, key, min(max(done, 500), most - done))
+        runs.append(batch.failures)
+        invalid_note(job, batch.failures, batch.invalid)
+        sampled = Failures.joined(runs).estimate(index)
+        inside = found.pf / TOLERATED < sampled.lower and sampled.upper < found.pf * TOLERATED
+        outside = sampled.upper < found.pf / TOLERATED or sampled.lower > found.pf * TOLERATED
+        if inside or (outside and sampled.cov < 0.3):
+            break
+    found = replace(found, checked=sampled.pf, evaluations=found.evaluations + job.evaluations - start)
+    if 1 / TOLERATED < sampled.pf / found.pf < TOLERATED and sampled.cov < 0.3:
+        near = sampled.lower / 1.15 < found.pf < sampled.upper * 1.15
+        return replace(
+            found, message=sentences(found.message, f"Sampling gives about {sampled.pf:.2g}." * (not near))
+        )
+    seen = f"gives about {sampled.pf:.2g}" if sampled.pf > 0 else "finds no failure"
+    note = f"Sampling about the design point {seen}, which does not bear out {found.pf:.2g}. Use failure_probability."
+    return replace(found, status="suspect", message=sentences(found.message, note))
+
+
+def system(margins: Margins, parts: list[Approximation]) -> Approximation:
+    """Any of the limit states, from their modes together."""
+    spent, named = sum(part.evaluations for part in parts), list(zip(margins.names, parts, strict=True))
+    lost = [name for name, part in named if np.isnan(part.pf) and not part.harmless]
+    modes = [mode for part in parts for mode in part.modes]
+    if lost or not modes:
+        message = f"There is no result for {', '.join(lost or margins.names)}."
+        return Approximation(
+            evaluations=spent, status=worst([part.status for part in parts]), message=message
+        )
+    whole = combine(margins, modes)
+    doubted = [
+        name
+        for name, part in named
+        if part.status == "suspect"
+        and np.nanmax([abs(part.checked - part.pf), part.pf * np.isnan(part.checked)]) > 0.1 * whole.pf
+    ]
+    message = f"See the note on {', '.join(doubted)}." if doubted else ""
+    return replace(whole, evaluations=spent, status="suspect" if doubted else "ok", message=message)
+
+
+def _alone(margins: Margins, mode: Mode, name: str) -> float:
+    """The variance of the linearised margin if this input alone varied."""
+    space, design = margins.space, mode.design
+    section = section_space(space, mode.section)
+    held = space.normals(section.lift(design.point[:, None]))
+
+    def surface(v: Array) -> Array:
+        normals = {other: np.repeat(value, v.shape[1], axis=-1) for other, value in held.items()}
+        normals[name] = space.normals(section.lift(v))[name]
+        return np.asarray(margins.of_normals(normals, v.shape[1], mode.section, True)[mode.limit_state, 0])
+
+    slopes = gradient(surface, design.point, design.step)[1] / design.slope
+    return float(slopes @ slopes)
+
+
+def _mode_importance(job: Job, mode: Mode) -> Array:
+    """Squared direction cosines by input. Correlated inputs are each varied alone, so their order is immaterial."""
+    space = job.margins.space
+    owners = section_space(space, mode.section).owners
+    shares = {name: float((mode.design.normal[rows] ** 2).sum()) for name, rows in owners.items()}
+    linked = [name for group in space.groups for name in group.names]
+    alone = job.map(partial(_alone, job.margins, mode), linked)
+    if np.isfinite(alone).all() and sum(alone) > 0:
+        shares.update(zip(linked, alone, strict=True))
+    return np.array(list(shares.values())) / sum(shares.values())
+
+
+def importance(job: Job, found: Approximation) -> Array:
+    """By input, averaged over the design points by their probabilities."""
+
+    if not found.modes:
+        return np.full(len(job.margins.space.sources), np.nan)
+    weights = softmax([log_ndtr(-mode.design.equivalent) for mode in found.distinct])
+    used = [(weight, mode) for weight, mode in zip(weights, found.distinct, strict=True) if weight > 1e-4]
+    total = np.sum([weight * _mode_importance(job, mode) for weight, mode in used], axis=0)
+    return np.asarray(total / total.sum())

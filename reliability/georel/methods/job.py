@@ -1,0 +1,76 @@
+"""One analysis under way: the margins, where they are evaluated, the seed and the count of calls."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from georel.contract import Array
+from georel.execution.runner import Runner
+from georel.margins import Margins
+from georel.space import Key
+
+
+class OutOfBudget(Exception):
+    """The next evaluation would pass the limit."""
+
+
+def pieces(total: int, size: int) -> list[int]:
+    """`total` cut into pieces of `size`, the last perhaps smaller."""
+    return [size] * (total // size) + [total % size] * (total % size > 0)
+
+
+@dataclass
+class Job:
+    margins: Margins
+    runner: Runner
+    seed: int
+    evaluations: int = 0
+    limit: float = np.inf
+    cut_short: bool = False
+    tick: Callable[[], None] | None = None
+
+    @property
+    def remaining(self) -> float:
+        return self.limit - self.evaluations
+
+    def key(self, *purpose: int | str) -> Key:
+        return (self.seed, *purpose)
+
+    def piece(self, total: int) -> int:
+        """How many of `total` samples go in one task. A scalar model is slow, so its work is spread thin."""
+        block = self.margins.block
+        return block if self.margins.vectorized else max(min(block, total // 16), 1)
+
+    def spend(self, count: int) -> None:
+        if count > self.remaining:
+            raise OutOfBudget
+        self.evaluations += count
+
+    def map(self, task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        return self.runner.map(task, items, self.tick)
+
+    def evaluate(self, u: Array, section: int | None = None, lenient: bool = False) -> Array:
+        """Margins at given points, as (limit state, section, sample)."""
+        self.spend(u.shape[1])
+        size = self.piece(u.shape[1])
+        chunks = [np.ascontiguousarray(u[:, start : start + size]) for start in range(0, u.shape[1], size)]
+        return np.concatenate(
+            self.map(partial(self.margins, section=section, lenient=lenient), chunks), axis=2
+        )
+
+    @contextmanager
+    def allowing(self, count: float) -> Iterator[None]:
+        """Give a stage at most `count` evaluations. One that needs more is left where it stands."""
+        outer, finished = self.limit, False
+        self.limit = min(outer, self.evaluations + count)
+        try:
+            with suppress(OutOfBudget):
+                yield
+                finished = True
+        finally:
+            self.limit = outer
+        self.cut_short |= not finished

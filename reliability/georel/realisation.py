@@ -1,0 +1,222 @@
+"""From standard normals to the values that a model is called with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from georel import nataf, review
+from georel.bias import BiasFit
+from georel.contract import Array, Field, Model, Value, as_field
+from georel.errors import InputError
+from georel.expressions import Expression
+from georel.fields.grid import Grid, make_grid
+from georel.fields.reading import GridField, Line, gather
+from georel.fields.source import Source
+from georel.inputs import Derived, Domain, RandomField
+from georel.marginal import Distribution
+from georel.signature import Signature
+from georel.space import Space
+
+
+def _smoothest_first(inputs: Mapping[str, Any]) -> dict[str, Distribution]:
+    """The marginals in the order in which correlated inputs borrow from each other: rough from smooth."""
+
+    def roughness(name: str) -> tuple[int, float]:
+        thetas = getattr(inputs[name], "scale_of_fluctuation", {})
+        return len(thetas), -float(np.prod(list(thetas.values())))
+
+    names = [name for name, value in inputs.items() if isinstance(value, Distribution | RandomField)]
+    return {name: getattr(inputs[name], "marginal", inputs[name]) for name in sorted(names, key=roughness)}
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A problem's inputs on their grid. The model sees one row for each section of each sample."""
+
+    given: Mapping[str, Any]
+    model: Model
+    signature: Signature
+    grid: Grid
+    space: Space
+
+    @classmethod
+    def build(
+        cls,
+        given: Mapping[str, Any],
+        rhos: Mapping[tuple[str, str], float],
+        domain: Domain,
+        model: Model,
+        signature: Signature,
+    ) -> "Inputs":
+        review.check_constants(given, model, signature)
+        fields = {name: value for name, value in given.items() if isinstance(value, RandomField)}
+        grid = make_grid(fields, domain, review.needed_extent(given, model, signature) if fields else {})
+        sources = {
+            name: Source.of(name, value, grid) if name in fields else Source()
+            for name, value in given.items()
+            if isinstance(value, Distribution | RandomField | BiasFit)
+        }
+        return cls(given, model, signature, grid, Space(sources, nataf.groups(_smoothest_first(given), rhos)))
+
+    @property
+    def sections(self) -> int:
+        return len(self.grid["y"])
+
+    @cached_property
+    def fields(self) -> dict[str, RandomField]:
+        return {name: value for name, value in self.given.items() if isinstance(value, RandomField)}
+
+    @cached_property
+    def _lines(self) -> dict[tuple[str, str, int], Line]:
+        return {}
+
+    def _grid_field(self, name: str, values: Array, rows: int, point: Any = None) -> GridField:
+        lines = []
+        for axis, count in zip("xz", values.shape, strict=False):
+            if (name, axis, count) not in self._lines:
+                self._lines[name, axis, count] = Line(name, axis, self.grid[axis][:count])
+            lines.append(self._lines[name, axis, count])
+        columns = np.arange(rows) if values.shape[2] == rows else np.arange(rows) % values.shape[2]
+        return GridField(lines[0], lines[1], values, columns, point)
+
+    def on_grid(self, name: str, normals: Array) -> Array:
+        """A variable's or a field's values, as (x, z, y, sample)."""
+        given = self.given[name]
+        if not isinstance(given, RandomField):
+            return np.asarray(given._from_normal(normals))
+        mean = given._mean_at(self.grid["z"][:, None, None])
+        return given.marginal._from_normal(normals, mean)
+
+    def values(self, normals: Mapping[str, Array], count: int, section: int | None = None) -> dict[str, Any]:
+        """Every input for `count` samples, at all sections one after the other, or at just one."""
+        sections = self.sections if section is None else 1
+        values: dict[str, Any] = {}
+        for name, given in self.given.items():
+            if name not in normals:
+                values[name] = self._dependent(name, values, sections * count)
+                continue
+            own = normals[name]
+            if section is not None and own.shape[2] > 1:
+                own = own[:, :, section : section + 1]
+            if isinstance(given, BiasFit):
+                own = np.tile(own[0, 0, 0], sections)
+                values[name] = given._from_normal(own, given._formula(values))
+                continue
+            nodes = self.on_grid(name, own)
+            if nodes.shape[:2] == (1, 1):
+                flat = nodes.reshape(-1)
+                values[name] = flat if len(flat) == sections * count else np.tile(flat, sections)
+                continue
+            under = self._grid_field(name, own.reshape(*own.shape[:2], -1), sections * count)
+            point = partial(self._point, name, under, count, section)
+            values[name] = self._grid_field(
+                name, nodes.reshape(*nodes.shape[:2], -1), sections * count, point
+            )
+        return values
+
+    def _point(
+        self, name: str, under: GridField, count: int, section: int | None, z: Value, x: Value
+    ) -> Array:
+        """A field at a point: the normal field between its nodes, scaled back to its whole variance."""
+        given = self.fields[name]
+        if given.mean is not None and "z" not in under.axes:
+            Line(name, "z", self.grid["z"]).locate(z)
+        across, down = under.x.point(x), under.z.point(z)
+        normal, kept = gather(under.values, across, down, under.columns), 0.0
+        for other, weight in self.space.mixing[name]:
+            share: Any = weight**2
+            for line, terms in ((under.x, across), (under.z, down)):
+                if len(terms) > 1:
+                    gap = np.asarray(line.spacing) if line.even else line.gaps[terms[0][0]]
+                    share = share * self.space.sources[other].kept_between_nodes(line.axis, gap, terms[1][1])
+            kept = kept + share
+        if (moments := self.space.sources[name].moments) is None:
+            return given.marginal._from_normal(normal / np.sqrt(kept), given._mean_at(z))
+        shape = (*under.values.shape[:2], self.sections)
+        where = np.arange(len(under.columns)) // count + (section or 0)
+        mean, variance = (gather(np.broadcast_to(m, shape), across, down, where) for m in moments)
+        scale = np.sqrt(variance / np.maximum(variance - (1 - kept), variance / 2))
+        return given.marginal._from_normal(mean + (normal - mean) * scale, given._mean_at(z))
+
+    def _dependent(self, name: str, values: Mapping[str, Any], rows: int) -> Any:
+        given = self.given[name]
+        if not isinstance(given, Derived):
+            return np.float64(given) if isinstance(given, float) else given
+        formula = given._formula
+        spatial = {other: values[other] for other in formula.bare if isinstance(values[other], GridField)}
+        if not spatial:
+            return formula(values)
+        nodes = formula(values, {other: f.values[..., f.columns] for other, f in spatial.items()})
+        return self._grid_field(name, nodes, rows, partial(_derived_point, formula, dict(values), spatial))
+
+    @cached_property
+    def nominal(self) -> dict[str, Any]:
+        """Every input at its nominal value, as one sample."""
+        values: dict[str, Any] = {}
+        for name, given in self.given.items():
+            if isinstance(given, RandomField):
+                mean = given._mean_at(self.grid["z"][:, None])
+                shape = self.space.normals(np.zeros((self.space.dimension, 1)))[name].shape[:2]
+                nodes = np.zeros((*shape, 1)) + given.marginal._nominal(mean)
+                values[name] = nodes[0, 0] if nodes.size == 1 else self._grid_field(name, nodes, 1)
+            elif isinstance(given, Distribution | BiasFit):
+                values[name] = np.full(1, 1.0 if isinstance(given, BiasFit) else given._nominal())
+            else:
+                values[name] = self._dependent(name, values, 1)
+        return values
+
+    @cached_property
+    def nominal_numbers(self) -> dict[str, Any]:
+        """The nominal values as plain numbers (a field's at the mudline), with the model's defaults."""
+        return {**self.signature.defaults, **{n: review.plain(value) for n, value in self.nominal.items()}}
+
+    def arguments(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The model's keyword arguments."""
+        signature = self.signature
+        arguments = (
+            dict(values) if signature.takes_any else {n: values[n] for n in signature.names if n in values}
+        )
+        for name in signature.fields:
+            value = arguments.get(name, signature.defaults.get(name))
+            if value is not None:
+                arguments[name] = as_field(value)
+        return arguments
+
+    def warnings(self) -> list[str]:
+        """Everything that the user should know about these inputs. What cannot work is an error."""
+        for name in self.signature.names:
+            value = self.nominal.get(name)
+            if isinstance(value, Field) and value.axes and name not in self.signature.fields:
+                raise InputError(
+                    f"inputs.{name} varies along {' and '.join(sorted(value.axes))}, but the model takes one "
+                    f"value of it. Read it as at({name}, z) or average({name}, top, bottom) in an expression, "
+                    "or annotate the function's parameter as gr.Field."
+                )
+        notes, reviewed = list(self.grid.notes), dict(self.nominal_numbers)
+        for name, given in self.given.items():
+            if isinstance(given, BiasFit):
+                position = review.plain(given._formula(self.nominal))
+                notes += given._warnings(name, position)
+                reviewed[name] = float(given.quantile(0.5, position))
+            elif isinstance(given, RandomField):
+                notes += [*given.notes, *self._borrowing(name)]
+        return notes + review.warnings(reviewed, self.model, self.signature)
+
+    def _borrowing(self, name: str) -> list[str]:
+        own = self.space.sources[name]
+        return [
+            f"To be correlated with '{other}' at every point, '{name}' takes {weight**2:.0%} of its variance "
+            f"from it, so it fluctuates less quickly than its scale_of_fluctuation says."
+            for other, weight in self.space.mixing[name]
+            if (self.space.sources[other].thetas, self.space.sources[other].correlation)
+            != (own.thetas, own.correlation)
+        ]
+
+
+def _derived_point(
+    formula: Expression, values: Mapping[str, Any], spatial: Mapping[str, Field], z: Value, x: Value
+) -> Array:
+    return np.asarray(formula(values, {name: field.at(z, x) for name, field in spatial.items()}))

@@ -1,0 +1,105 @@
+"""The standard normal space of a problem: who owns each coordinate, and how blocks of it are drawn."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import accumulate
+
+import numpy as np
+
+from georel.contract import Array
+from georel.fields.source import Source
+from georel.nataf import Group
+
+Key = tuple[int | str, ...]
+"""Names one stream of random numbers: the seed, then what it is for, then the block number."""
+
+
+def generator(key: Key) -> np.random.Generator:
+    seed, *rest = (zlib.crc32(part.encode()) if isinstance(part, str) else int(part) for part in key)
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=rest)))
+
+
+def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
+    ends = accumulate(sizes.values())
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Independent standard normals, as arrays of (coordinate, sample)."""
+
+    sources: Mapping[str, Source]
+    groups: tuple[Group, ...]
+
+    @cached_property
+    def owners(self) -> dict[str, slice]:
+        return _slices({name: source.size for name, source in self.sources.items()})
+
+    @cached_property
+    def dimension(self) -> int:
+        return sum(source.size for source in self.sources.values())
+
+    @cached_property
+    def mixing(self) -> dict[str, list[tuple[str, float]]]:
+        """For each input, the sources that its normal is made of, with their weights."""
+        mixing = {name: [(name, 1.0)] for name in self.sources}
+        for group in self.groups:
+            for name, row in zip(group.names, group.factor, strict=True):
+                mixing[name] = [(other, float(w)) for other, w in zip(group.names, row, strict=True) if w]
+        return mixing
+
+    @cached_property
+    def independent_sets(self) -> dict[str, tuple[str, ...]]:
+        """The inputs by label, with those that are correlated joined as "a + b"."""
+        linked = {name: group.names for group in self.groups for name in group.names}
+        sets = [tuple(n for n in self.sources if n in linked.get(name, (name,))) for name in self.sources]
+        return {" + ".join(names): names for names in sets}
+
+    def rows(self, names: tuple[str, ...]) -> list[int]:
+        return [row for name in names for row in range(self.owners[name].start, self.owners[name].stop)]
+
+    def draw(self, key: Key, count: int) -> Array:
+        """A block of samples. Each input has its own stream, so changing one leaves the others' as they were."""
+        u = np.empty((self.dimension, count))
+        for name, rows in self.owners.items():
+            generator((*key, name)).standard_normal(out=u[rows])
+        return u
+
+    def normals(self, u: Array) -> dict[str, Array]:
+        """Each input's correlated normals, as (x, z, y, sample)."""
+        own = {name: source.normals(u[self.owners[name]]) for name, source in self.sources.items()}
+        mixed = {}
+        for name, ((first, weight), *others) in self.mixing.items():
+            normals = (
+                sum((w * own[other] for other, w in others), weight * own[first]) if others else own[name]
+            )
+            mixed[name] = self.sources[name].with_trend(normals, u[self.owners[name]])
+        return mixed
+
+
+class SectionSpace:
+    """The smaller standard normal space that one section depends on."""
+
+    def __init__(self, space: Space, section: int) -> None:
+        self._space = space
+        self._bases = {name: source.section_basis(section) for name, source in space.sources.items()}
+        self.owners = _slices({name: size for name, (size, _, _) in self._bases.items()})
+        self.dimension = sum(size for size, _, _ in self._bases.values())
+        self._whole = self.dimension == space.dimension and not any(s.kriging for s in space.sources.values())
+        self._whole &= all(source.expansions[2].nodes == 1 for source in space.sources.values())
+
+    def lift(self, v: Array) -> Array:
+        """The likeliest points of the whole space at which this section has the coordinates `v`."""
+        if self._whole:
+            return v
+        return np.concatenate([lift(v[self.owners[name]]) for name, (_, lift, _) in self._bases.items()])
+
+    def project(self, u: Array) -> Array:
+        if self._whole:
+            return u
+        return np.concatenate([to(u[self._space.owners[name]]) for name, (_, _, to) in self._bases.items()])
+
+
+section_space = lru_cache(maxsize=4)(SectionSpace)

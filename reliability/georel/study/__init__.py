@@ -1,0 +1,1 @@
+"""Study files: reading them, running their cases, and keeping what is finished."""

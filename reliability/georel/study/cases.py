@@ -1,0 +1,162 @@
+"""The cases of a study: a list from a file, times every combination of a sweep."""
+
+import json
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from georel.errors import InputError, suggest
+from georel.files.table import read_table
+from georel.study.schema import CasesTable, DomainTable
+
+CASE = "case"
+MOST = 200_000
+_NAME_COLUMNS = ("case", "name", "id")
+_REMARKS = ("note", "notes", "comment", "comments", "description", "remarks")
+_RIVALS = {"cov": "std", "std": "cov", "nominal": "characteristic", "characteristic": "nominal"}
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """One dimension of the results. `changes` holds what each of its labels sets."""
+
+    name: str
+    labels: list[Any]
+    changes: list[dict[str, Any]]
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Keys with their dots, whether or not they were typed in quotes."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _check_key(where: str, key: str, names: list[str]) -> None:
+    head, _, rest = key.partition(".")
+    if head == "domain" and rest and "domain" not in names:
+        if rest.partition(".")[0] not in DomainTable.model_fields:
+            raise InputError(
+                f"{where}: the domain has no '{rest}'. {suggest(rest, DomainTable.model_fields)}"
+            )
+    elif head not in names:
+        raise InputError(f"{where}: '{head}' is not an input. {suggest(head, names)}")
+
+
+def swept(sweep: Mapping[str, Any], names: list[str]) -> list[Dimension]:
+    dimensions = []
+    for key, values in _flat(sweep):
+        _check_key(f"sweep.{key}", key, names)
+        if not isinstance(values, list) or not values:
+            raise InputError(f"sweep.{key} must be a list of values, as in [1.0, 2.0], not {values!r}.")
+        numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+        labels = values if numeric else [_label(value) for value in values]
+        if len(set(labels)) < len(labels):
+            raise InputError(f"sweep.{key} holds a value twice. Remove one.")
+        dimensions.append(Dimension(key, labels, [{key: value} for value in values]))
+    return dimensions
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return ", ".join(value)
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def listed(given: CasesTable, folder: Path, current: Mapping[str, Any]) -> Dimension:
+    """One case for each row. A blank cell keeps the study's value. `current` has every input's entry or default."""
+    path, names = folder / given.file, list(current)
+    expected = [
+        *names,
+        *_NAME_COLUMNS,
+        *(f"{n}.{k}" for n, v in current.items() if isinstance(v, dict) for k in v),
+    ]
+    table = read_table(
+        path, expect=expected, encoding=given.encoding, sheet=given.sheet, decimal=given.decimal
+    )
+    labels: list[Any] = list(range(1, len(table) + 1))
+    changes: list[dict[str, Any]] = [{} for _ in labels]
+    for column in table.columns:
+        head, dot, rest = (part.strip() for part in column.partition("."))
+        alike = [name for name in names if name.lower() == head.lower()]
+        head = head if head in names else alike[0] if len(alike) == 1 else head.lower()
+        if head not in names and head in _NAME_COLUMNS:
+            labels = table.texts(column)
+        elif head in names or head not in _REMARKS:
+            _check_key(f"{path}: the column '{column}'", key := head + dot + rest.lower(), names)
+            now = current.get(head)
+            now = now.get(rest.lower() or "value") if isinstance(now, dict) else now
+            if isinstance(now, str | bool):
+                words = {"true": True, "false": False} if isinstance(now, bool) else {}
+                cells = [words.get(text.lower(), text) if text else None for text in table.texts(column)]
+            else:
+                cells = [
+                    None if np.isnan(n) else int(n) if type(now) is int and n % 1 == 0 else float(n)
+                    for n in table.numbers(column)
+                ]
+            for change, cell in zip(changes, cells, strict=True):
+                change.update({} if cell is None else {key: cell})
+    if not labels or len(set(labels)) < len(labels) or "" in labels:
+        raise InputError(
+            f"{path}: it needs at least one row, and a different name for each case if it names them."
+        )
+    return Dimension(CASE, labels, changes)
+
+
+def combinations(dimensions: list[Dimension]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each case's name and changes, with the last dimension changing fastest."""
+    keys = [key for d in dimensions for key in dict.fromkeys(k for change in d.changes for k in change)]
+    for key in {key for key in keys if keys.count(key) > 1}:
+        raise InputError(f"sweep.{key} is set twice, by the sweep or the cases. Keep one.")
+    if (count := prod(len(dimension.labels) for dimension in dimensions)) > MOST:
+        raise InputError(f"sweep: it makes {count:,} cases, and the limit is {MOST:,}. Use fewer values.")
+    for picks in product(*(range(len(dimension.labels)) for dimension in dimensions)):
+        chosen = list(zip(dimensions, picks, strict=True))
+        name = ", ".join(f"{d.name} = {d.labels[pick]}" for d, pick in chosen)
+        yield name, {key: value for d, pick in chosen for key, value in d.changes[pick].items()}
+
+
+def changed(
+    inputs: Mapping[str, Any], domain: Mapping[str, Any], changes: Mapping[str, Any]
+) -> tuple[Any, Any, Any]:
+    """The [inputs] and [domain] of one case, and the means that must be moved once the inputs are built."""
+    inputs, domain, means = dict(inputs), deepcopy(dict(domain)), {}
+    for key, value in changes.items():
+        head, *path = key.split(".")
+        if head == "domain" and path and head not in inputs:
+            table = domain
+        elif isinstance(inputs.get(head), dict):
+            table = inputs[head] = deepcopy(inputs[head])
+        elif path:
+            raise InputError(
+                f"sweep.{key}: '{head}' is a constant, so it has no '{path[0]}'. Give it a distribution."
+            )
+        else:
+            inputs[head] = value
+            continue
+        if not path and ("value" in table or "data" in table or isinstance(value, list)):
+            path = ["value" if "value" in table else "mean"]
+        elif (
+            not path
+            and "mean" not in table
+            and table.get("distribution") not in (None, "uniform", "triangular")
+        ):
+            path = ["mean"]
+        if not path:
+            means[head] = value
+            continue
+        for step in path[:-1]:
+            table = table.setdefault(step, {})
+            if not isinstance(table, dict):
+                raise InputError(f"sweep.{key}: '{step}' has no '{path[-1]}'.")
+        table.pop(_RIVALS.get(path[-1], ""), None)
+        table[path[-1]] = value
+    return inputs, domain, means

@@ -1,0 +1,111 @@
+"""One entry of a study's [inputs] as an input."""
+
+from dataclasses import MISSING, fields
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from georel.bias import BiasFit, fit_bias
+from georel.distributions import FAMILIES
+from georel.errors import InputError, suggest
+from georel.expressions import parse
+from georel.files.table import read_table
+from georel.inputs import Derived, RandomField, mean_table
+from georel.study.schema import BiasTable, validated
+from georel.validation import choice
+
+LABELS = ("unit", "description")
+_FIELD_KEYS = ("scale_of_fluctuation", "correlation")
+_KINDS = ("distribution", "expression", "tests", "data", "value")
+_LENGTHS = ("correlation_length", "len_scale", "length_scale", "theta", "autocorrelation_length")
+_OTHER_NAMES = {
+    "sd": "std",
+    "sigma": "std",
+    "stdev": "std",
+    "mu": "mean",
+    "min": "lower",
+    "max": "upper",
+    "cv": "cov",
+}
+
+
+def _refuse_unknown(table: dict[str, Any], known: list[str]) -> None:
+    for key in table:
+        if key in _LENGTHS:
+            raise InputError(
+                f"'{key}' has several definitions, so give scale_of_fluctuation = {{ z = ... }} instead. That is "
+                "Vanmarcke's θ, the integral of the correlation function: twice the length L in exp(−|τ|/L)."
+            )
+        if key not in known:
+            usual = _OTHER_NAMES.get(key, key)
+            raise InputError(
+                f"unknown key '{key}'. {suggest(usual if usual in known else key, [*known, *LABELS])}"
+            )
+
+
+def _random(table: dict[str, Any]) -> Any:
+    name = choice("distribution", table.pop("distribution"), list(FAMILIES))
+    parameters = {field.name: field for field in fields(FAMILIES[name]) if field.init}
+    profile = (
+        mean_table(table["mean"]) if isinstance(table.get("mean"), list) and "mean" in parameters else None
+    )
+    _refuse_unknown(table, [*parameters, *_FIELD_KEYS])
+    for key, parameter in parameters.items():
+        if parameter.default is MISSING and key not in table:
+            raise InputError(f"a {name} distribution needs '{key}'. Add it.")
+    thetas, correlation = (table.pop(key, None) for key in _FIELD_KEYS)
+    if profile:
+        table["mean"] = float(np.mean([mean for _, mean in profile]))
+    marginal = FAMILIES[name](**table)
+    if thetas is None and correlation is not None:
+        raise InputError("correlation names a field's model, so it needs a scale_of_fluctuation too.")
+    if thetas is None and profile is None:
+        return marginal
+    return RandomField(
+        marginal, {} if thetas is None else thetas, correlation=correlation or "exponential", mean=profile
+    )
+
+
+@lru_cache(maxsize=32)
+def _fitted(table: BiasTable, path: Path, _content: bytes) -> BiasFit:
+    names = [table.measured, table.predicted, *parse(table.against or "0").names]
+    tests = read_table(path, expect=names, encoding=table.encoding, sheet=table.sheet, decimal=table.decimal)
+    options = table.model_dump(include={"measured", "predicted", "against", "statistical_uncertainty"})
+    return fit_bias({name: tests.numbers(name) for name in names}, **options)
+
+
+def _from_table(table: dict[str, Any], folder: Path) -> tuple[Any, list[Path]]:
+    if "data" in table:
+        from georel.site.study import field_from_data
+
+        return field_from_data(table, folder)
+    if "tests" in table:
+        bias = validated(BiasTable, table)
+        path = folder / bias.tests
+        return _fitted(bias, path, path.read_bytes() if path.is_file() else b""), [path]
+    if "distribution" in table:
+        return _random(table), []
+    for key in ("expression", "value"):
+        if key in table:
+            _refuse_unknown(table, [key])
+            return Derived(table[key]) if key == "expression" else table[key], []
+    known = {field.name for family in FAMILIES.values() for field in fields(family)}
+    _refuse_unknown(table, [*_KINDS, *sorted(known), *_FIELD_KEYS, *BiasTable.model_fields])
+    raise InputError(
+        f'say what it is, as in distribution = "lognormal". A table needs one of {", ".join(_KINDS)}.'
+    )
+
+
+def read_input(name: str, entry: Any, folder: Path) -> tuple[Any, list[Path]]:
+    """The input, and the data files that it was made from."""
+    if not isinstance(entry, dict):
+        return entry, []
+    try:
+        for key in LABELS:
+            if not isinstance(entry.get(key, ""), str):
+                raise InputError(f"{key} must be text in quotes.")
+        return _from_table({key: value for key, value in entry.items() if key not in LABELS}, folder)
+    except InputError as error:
+        raise InputError(f"inputs.{name}: {error}") from None

@@ -1,0 +1,136 @@
+"""A study file as a list of problems and the analyses to run on them."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from georel.contract import Model
+from georel.errors import GeorelError, InputError
+from georel.files.text import read_text
+from georel.inputs import Domain
+from georel.problem import Problem, moved
+from georel.registry import load_model
+from georel.signature import as_model, signature_of
+from georel.study import cases
+from georel.study.inputs import read_input
+from georel.study.model_file import ModelFile
+from georel.study.schema import DEFAULT_ANALYSES, RuleTable, StudyTable, parse_study, read_analysis
+from georel.validation import number
+
+
+@dataclass(frozen=True)
+class Analysis:
+    kind: str
+    options: dict[str, Any]
+    rule: RuleTable | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One problem, or why it cannot be built. `definition` is everything in the file that decides it."""
+
+    name: str
+    definition: str
+    problem: Problem | GeorelError
+    files: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class Study:
+    path: Path
+    text: str
+    table: StudyTable
+    model: Model
+    model_file: ModelFile | None
+    analyses: dict[str, Analysis]
+    dimensions: list[cases.Dimension]
+    cases: list[Case]
+
+    @cached_property
+    def data_hashes(self) -> dict[Path, str]:
+        listed = [self.path.parent / self.table.cases.file] if self.table.cases else []
+        files = dict.fromkeys([*listed, *(file for case in self.cases for file in case.files)])
+        return {file: hashlib.sha256(file.read_bytes()).hexdigest() for file in files}
+
+    def model_hashes(self) -> dict[Path, str]:
+        files = self.model_file.files if self.model_file else {}
+        return {file: hashlib.sha256(content).hexdigest() for file, content in sorted(files.items())}
+
+    def relative(self, file: Path) -> str:
+        try:
+            return Path(os.path.relpath(file, self.path.parent)).as_posix()
+        except ValueError:  # on another drive
+            return str(file)
+
+    def located(self, error: GeorelError, case: Case | None = None) -> GeorelError:
+        """The error, with the file and the case in front."""
+        return type(error)(f"{self.path}: {f'{case.name}: ' if case and case.name else ''}{error}")
+
+
+def _model(table: StudyTable, folder: Path) -> tuple[Model, ModelFile | None]:
+    given = table.model
+    if given.function is not None:
+        file = ModelFile(given.function, folder, given.files)
+        return file.model(), file
+    if given.files:
+        raise InputError("model.files lists what a function reads, so it goes only with function.")
+    try:
+        return load_model(given.name) if given.name is not None else as_model(given.limit_states), None
+    except InputError as error:
+        raise InputError(f"model.{'name: ' * (given.name is not None)}{error}") from None
+
+
+def _case(name: str, changes: dict[str, Any], table: StudyTable, model: Model, folder: Path) -> Case:
+    try:
+        entries, extents, means = cases.changed(table.inputs, table.domain.model_dump(), changes)
+        read = {key: read_input(key, entry, folder) for key, entry in entries.items()}
+        inputs = {key: value for key, (value, _) in read.items()}
+        for key, mean in means.items():
+            try:
+                inputs[key] = moved(key, inputs[key], number("a mean", mean))
+            except InputError as error:
+                raise InputError(f"sweep.{key}: {error}") from None
+        try:
+            domain = Domain(**extents)
+        except InputError as error:
+            raise InputError(f"domain: {error}") from None
+        rhos = [(c.between[0], c.between[1], c.rho) for c in table.correlations]
+        units = {
+            key: entry["unit"]
+            for key, entry in entries.items()
+            if isinstance(entry, dict) and "unit" in entry
+        }
+        options = table.model.model_dump(include={"on_invalid", "vectorized"})
+        problem = Problem(model, inputs, domain=domain, correlations=rhos, units=units, **options)
+    except GeorelError as error:
+        return Case(name, "", error)
+    definition = json.dumps([table.model.model_dump(), entries, extents, means, rhos], default=str)
+    return Case(name, definition, problem, tuple(file for _, files in read.values() for file in files))
+
+
+def load_study(path: Path) -> Study:
+    """Read and check a study. One bad case of several is kept, to be recorded as failed."""
+    text, folder = read_text(path), path.parent
+    try:
+        table = parse_study(text)
+        tables = table.analyses or {name: {} for name in DEFAULT_ANALYSES}
+        analyses = {name: Analysis(*read_analysis(name, options, table)) for name, options in tables.items()}
+        model, file = _model(table, folder)
+        signature = signature_of(model.function)
+        current = {**dict.fromkeys(signature.names), **signature.defaults, **table.inputs}
+        for key in {"seed", "target_beta", "title"}.intersection(table.inputs).difference(signature.names):
+            raise InputError(f"inputs.{key}: move '{key}' above the first [table].")
+        dimensions = [cases.listed(table.cases, folder, current)] if table.cases else []
+        dimensions += cases.swept(table.sweep, list(current))
+        built = [
+            _case(name, changes, table, model, folder) for name, changes in cases.combinations(dimensions)
+        ]
+        if isinstance(first := built[0].problem, GeorelError) and not any(case.definition for case in built):
+            raise first
+    except GeorelError as error:
+        raise type(error)(f"{path}: {error}") from error.__cause__
+    return Study(path, text, table, model, file, analyses, dimensions, built)

@@ -1,0 +1,176 @@
+"""The shape of a study file, and the analyses that it may name."""
+
+import inspect
+import tomllib
+from collections.abc import Callable
+from typing import Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from georel.analyses.calibration import calibrate
+from georel.analyses.design_points import form, sorm
+from georel.analyses.nominal import evaluate
+from georel.analyses.options import checked
+from georel.analyses.probability import (
+    failure_probability,
+    importance_sampling,
+    monte_carlo,
+    subset_simulation,
+)
+from georel.analyses.sensitivity import morris, polynomial_chaos, sobol
+from georel.errors import InputError, suggest
+
+_FUNCTIONS: tuple[Callable[..., Any], ...] = (
+    *(evaluate, failure_probability, monte_carlo, importance_sampling, subset_simulation),
+    *(form, sorm, sobol, polynomial_chaos, morris, calibrate),
+)
+ANALYSES = {function.__name__: function for function in _FUNCTIONS}
+DEFAULT_ANALYSES = ("evaluate", "failure_probability", "form", "sobol")
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class ModelTable(Table):
+    name: str | None = None
+    function: str | None = None
+    limit_states: dict[str, Any] | None = None
+    on_invalid: Literal["error", "failure"] = "error"
+    vectorized: bool = True
+    files: list[str] = []
+
+
+class DomainTable(Table):
+    depth: float | None = None
+    width: float | None = None
+    length: float | None = None
+    sections: float | None = None
+    spacing: dict[str, float] = {}
+
+
+class CorrelationTable(Table):
+    between: list[str] = Field(min_length=2, max_length=2)
+    rho: float
+
+
+class CasesTable(Table):
+    file: str
+    encoding: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class BiasTable(Table):
+    tests: str
+    measured: str
+    predicted: str
+    against: str | None = None
+    statistical_uncertainty: bool = True
+    encoding: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class RuleTable(Table):
+    against: str | None = None
+    points: int = Field(default=3, ge=2, le=12)
+    fit: Literal["closest", "never_below"] = "closest"
+    safety_factor: float | None = Field(default=None, gt=0)
+
+
+class StudyTable(Table):
+    title: str = ""
+    seed: int = Field(default=0, ge=0)
+    target_beta: float | None = Field(default=None, ge=-8, le=8)
+    model: ModelTable
+    domain: DomainTable = DomainTable()
+    inputs: dict[str, Any] = {}
+    correlations: list[CorrelationTable] = []
+    sweep: dict[str, Any] = {}
+    cases: CasesTable | None = None
+    analyses: dict[str, dict[str, Any]] = {}
+
+
+def _keys_at(table: Any, path: tuple[Any, ...]) -> list[str]:
+    for key in (key for key in path if isinstance(key, str)):
+        annotation = table.model_fields[key].annotation
+        table = next(t for t in (annotation, *get_args(annotation)) if hasattr(t, "model_fields"))
+    return list(table.model_fields)
+
+
+def validated(kind: Any, raw: object, where: str = "") -> Any:
+    """`raw` as a `kind` of table. An unknown key is reported first, since it often explains a missing one."""
+    try:
+        return kind.model_validate(raw)
+    except ValidationError as invalid:
+        error = min(invalid.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    *path, last = error["loc"] or ("",)
+    key = (where + "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in error["loc"])).strip(".")
+    if error["type"] == "extra_forbidden":
+        if path and last in ("title", "seed", "target_beta"):
+            raise InputError(f"{key}: unknown key here. Move '{last}' above the first [table].")
+        raise InputError(f"{key}: unknown key. {suggest(str(last), _keys_at(kind, tuple(path)))}")
+    if error["type"] == "missing":
+        raise InputError(f"{key} is missing. Add it.")
+    wanted = (
+        "be a table" if error["type"] in ("model_type", "dict_type") else error["msg"].partition("should ")[2]
+    )
+    hint = " Write [[correlations]] with double brackets." if key == "correlations" else ""
+    raise InputError(f"{key} should {wanted or error['msg']}, not {error['input']!r}.{hint}")
+
+
+def parse_study(text: str) -> StudyTable:
+    try:
+        raw = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        words = str(error).replace(",", " ").split()
+        number = (
+            int(words[words.index("line") + 1])
+            if "(at line" in str(error)
+            else len(text.rstrip().split("\n"))
+        )
+        line = text.split("\n")[number - 1].strip()
+        fix = "Check its quotes, brackets and commas; text needs quotes, and decimals a point."
+        if "escape" in str(error).lower() or "hex value" in str(error):
+            fix = "Write a path with / in place of \\."
+        elif set(line) & set("“”‘’"):
+            fix = 'Use straight quotes (").'
+        raise InputError(f"it is not valid TOML: {error}. Line {number} reads: {line[:100]}\n{fix}") from None
+    study: StudyTable = validated(StudyTable, raw)
+    if sum(getattr(study.model, key) is not None for key in ("name", "function", "limit_states")) != 1:
+        raise InputError("model: give exactly one of name, function and limit_states.")
+    return study
+
+
+def read_analysis(
+    name: str, table: dict[str, Any], study: StudyTable
+) -> tuple[str, dict[str, Any], RuleTable | None]:
+    """An analysis's kind, its checked options, and its design rule if it has one."""
+    options = dict(table)
+    kind = options.pop("analysis", name)
+    if not isinstance(kind, str) or kind not in ANALYSES:
+        raise InputError(
+            f"analyses.{name}: unknown analysis. {suggest(str(kind), ANALYSES)} "
+            'A table with a name of your own needs analysis = "...".'
+        )
+    if not name.replace("-", "_").isidentifier():
+        raise InputError(
+            f"analyses.{name}: a name must be letters, digits, _ and -, and start with a letter."
+        )
+    rule = options.pop("rule", None) if kind == "calibrate" else None
+    parameters = dict(list(inspect.signature(ANALYSES[kind]).parameters.items())[1:])
+    for key in options.keys() - parameters.keys():
+        known = [*parameters, *["rule"] * (kind == "calibrate")]
+        hint = suggest(key, known) if known else "It has no options."
+        raise InputError(f"analyses.{name}.{key}: {kind} has no such option. {hint}")
+    inherited = {"seed": study.seed, "target_beta": study.target_beta}
+    options = {k: v for k, v in inherited.items() if k in parameters and v is not None} | options
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in options:
+            raise InputError(f"analyses.{name}.{key} is missing. Add it.")
+    try:
+        options = dict(zip(options, checked(kind, **options), strict=True))
+    except InputError as error:
+        raise InputError(f"analyses.{name}: {error}") from None
+    return kind, options, None if rule is None else validated(RuleTable, rule, f"analyses.{name}.rule")
