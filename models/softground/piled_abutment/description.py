@@ -6,7 +6,7 @@ from typing import Any
 from georel.contract import Extent, Model, Quantity, Shape
 from softground.describe import CLAY_INPUTS, bias_inputs, box, outside
 from softground.piled_abutment.mechanics import piled_abutment
-from softground.piled_abutment.mechanism import TALLEST, WEDGE_REACH, Abutment
+from softground.piled_abutment.mechanism import TALLEST, Abutment
 from softground.piled_abutment.upper_bound import upper_bound
 from softground.profile import LEAST_LENGTH, Strength
 
@@ -75,9 +75,9 @@ def _mechanism_warnings(values: Mapping[str, Any]) -> list[str]:
 
 
 def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
-    """The clay down to the pile tips, and out to the wedge of the deepest block."""
+    """The clay down to the pile tips, and one abutment width to either side."""
     depth = max(greatest["pile_length"], LEAST_LENGTH) + LEAST_LENGTH
-    return Extent(depth, max(greatest["abutment_width"], LEAST_LENGTH) + 2 * WEDGE_REACH * depth)
+    return Extent(depth, 3 * max(greatest["abutment_width"], LEAST_LENGTH) + LEAST_LENGTH)
 
 
 def sketch(values: Mapping[str, Any]) -> list[Shape]:

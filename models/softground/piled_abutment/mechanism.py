@@ -18,9 +18,6 @@ FLOW_FACTOR = 9.14
 TALLEST = 100.0
 """A failure height above this, in metres, is reported as this. The mechanism may then not form at all."""
 
-WEDGE_REACH = 3.0
-"""The length behind the abutment, in block depths, over which a strength that varies in x is averaged."""
-
 _COS_45 = np.sqrt(0.5)
 _LEAST_STRENGTH = 1e-6
 _ROUNDS = 7
@@ -85,9 +82,9 @@ def height_for_depth(
     """
     edge, ratio = abutment.width / 2, abutment.displacement_ratio
     behind = under = front = read_zone(strength, depth, (-edge, edge))
-    if strength.varies("x"):
-        behind = read_zone(strength, depth, (-edge - WEDGE_REACH * depth, -edge))
-        front = read_zone(strength, depth, (edge, edge + depth / _COS_45))
+    if strength.varies("x"):  # the wedges are about as long as the abutment is wide
+        behind = read_zone(strength, depth, (-3 * edge, -edge))
+        front = read_zone(strength, depth, (edge, 3 * edge))
     block = abutment.width * (under.base + under.top * (1 - ratio)) / depth
     piles = FLOW_FACTOR * abutment.pile_density * under.mean * (1 - ratio)
     beyond_wedge = block + piles + front.fan(np.pi / 4, _COS_45) + front.mean_above(_COS_45)
