@@ -126,6 +126,10 @@ class Inputs:
             Line(name, "z", self.grid["z"]).locate(z)
         across, down = under.x.point(x), under.z.point(z)
         normal, kept = gather(under.values, across, down, under.columns), 0.0
+        if kriging := self.space.sources[name].kriging:
+            where = np.arange(len(under.columns)) // count + (section or 0)
+            offset, factor = kriging.between_nodes(self.grid, x, z, where)
+            return given.marginal._from_normal(offset + factor * normal, given._mean_at(z))
         for other, weight in self.space.mixing[name]:
             share: Any = weight**2
             for line, terms in ((under.x, across), (under.z, down)):
@@ -133,13 +137,10 @@ class Inputs:
                     gap = np.asarray(line.spacing) if line.even else line.gaps[terms[0][0]]
                     share = share * self.space.sources[other].kept_between_nodes(line.axis, gap, terms[1][1])
             kept = kept + share
-        if (moments := self.space.sources[name].moments) is None:
-            return given.marginal._from_normal(normal / np.sqrt(kept), given._mean_at(z))
-        shape = (*under.values.shape[:2], self.sections)
-        where = np.arange(len(under.columns)) // count + (section or 0)
-        mean, variance = (gather(np.broadcast_to(m, shape), across, down, where) for m in moments)
-        scale = np.sqrt(variance / np.maximum(variance - (1 - kept), variance / 2))
-        return given.marginal._from_normal(mean + (normal - mean) * scale, given._mean_at(z))
+        if (nodes := self.space.sources[name].variance) is not None:
+            variance = np.interp(z, self.grid["z"], nodes.ravel())
+            kept = 1 - (1 - kept) / variance
+        return given.marginal._from_normal(normal / np.sqrt(kept), given._mean_at(z))
 
     def _dependent(self, name: str, values: Mapping[str, Any], rows: int) -> Any:
         given = self.given[name]
@@ -203,6 +204,11 @@ class Inputs:
                 reviewed[name] = float(given.quantile(0.5, position))
             elif isinstance(given, RandomField):
                 notes += [*given.notes, *self._borrowing(name)]
+                if given.measurements and not self.space.sources[name].kriging:
+                    notes.append(
+                        f"No reading of '{name}' is within four θ of the domain, so conditioning changes "
+                        "nothing. Check the holes' positions, the origin and the bearing."
+                    )
         return notes + review.warnings(reviewed, self.model, self.signature)
 
     def _borrowing(self, name: str) -> list[str]:

@@ -54,6 +54,20 @@ def _landmarks(fields: Mapping[str, RandomField], depth: float) -> Array:
     return depths[(depths > STEP / 2) & (depths < depth - STEP / 2)]
 
 
+def _between_readings(fields: Mapping[str, RandomField]) -> float:
+    """The spacing that resolves what sparse readings leave open, where that is all the variance there is."""
+    if any(axis != "z" for field in fields.values() for axis in field.scale_of_fluctuation):
+        return np.inf
+    spacings = [np.inf]
+    for field in fields.values():
+        if field.measurements and field.correlation == "exponential" and field.scale_of_fluctuation:
+            gaps = np.diff(np.unique(field.measurements.z))
+            if 0 < len(gaps) < FEW_DEPTHS:
+                gap = max(float(np.median(gaps)), field.scale_of_fluctuation["z"] / CELLS_PER_THETA)
+                spacings.append(gap / CELLS_PER_THETA)
+    return min(spacings)
+
+
 def _merged(regular: Array, marks: Array) -> Array:
     if not len(marks):
         return regular
@@ -88,7 +102,8 @@ def make_grid(fields: Mapping[str, RandomField], domain: Domain, needed: Mapping
         (theta, name), given = least, getattr(domain, _EXTENT[axis])
         if (extent := given or needed.get(_EXTENT[axis])) is None:
             raise InputError(f"'{name}' varies along {axis}, so the domain needs a {_EXTENT[axis]}.")
-        spacing = domain.spacing.get(axis) or min(theta / CELLS_PER_THETA, extent / LEAST_CELLS)
+        usual = min(theta / CELLS_PER_THETA, extent / LEAST_CELLS, _between_readings(fields))
+        spacing = domain.spacing.get(axis) or usual
         cells = max(int(np.ceil(extent / spacing - 1e-9)), 1)
         # Where the extent is ours to choose, whole cells keep the nodes in place from case to case.
         counts[axis], extents[axis] = cells + 1, given or cells * spacing

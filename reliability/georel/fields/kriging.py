@@ -1,46 +1,130 @@
 """Conditioning a normal field on measurements, by adding the kriged error to a free realisation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from numpy.typing import NDArray
+from scipy.linalg import cholesky, solve_triangular
 
-from georel.contract import Array
+from georel.contract import Array, Value
 from georel.errors import InputError
 from georel.fields.correlation import MODELS
-from georel.fields.grid import FEW_DEPTHS, Grid
+from georel.fields.grid import FEW_DEPTHS, LARGEST, Grid
+from georel.fields.separable import Separable
 from georel.inputs import AXES, RandomField, TrendError
 from georel.marginal import MeanAndSpread
 
 _LEAST_NOISE = 1e-5
 """A floor on the noise variance, which keeps smooth models solvable."""
 _REACH = 4.0
-"""Readings more than this many θ below the domain tell nothing about it."""
-_LARGEST = 50_000_000
+"""Readings more than this many θ outside the domain tell nothing about it."""
+_MOST = 3000
+_VALUES = 2**18
 
 
 @dataclass(frozen=True, eq=False)
 class Kriging:
-    """The update of a field by pooled readings.
+    """The update of a field of unit variance by pooled readings, which are sorted by `hole`.
 
     The field is drawn at `positions`, which hold the grid's nodes (`on_grid`) and the readings' (`at`).
-    `weights` is (node, reading).
+    `places` holds the readings' own coordinates by axis.
     """
 
+    thetas: Mapping[str, float]
+    model: Callable[[Array], Array]
+    trend_error: TrendError | None
     positions: Mapping[str, Array]
     on_grid: tuple[Any, ...]
     at: tuple[Any, ...]
+    places: Mapping[str, Array]
+    hole: NDArray[np.intp]
     scores: Array
     noise: Array
-    weights: Array
-    explained: Array
+
+    @cached_property
+    def first(self) -> NDArray[np.intp]:
+        """Each hole's first reading."""
+        return np.flatnonzero(np.diff(self.hole, prepend=-1))
+
+    def _towards(self, axis: str, places: Array) -> Array:
+        """The correlation along one axis, as (place, reading)."""
+        return self.model((places[:, None] - self.places[axis]) / self.thetas.get(axis, np.inf))
+
+    @cached_property
+    def _whitener(self) -> Array:
+        x, z, y = (self._towards(axis, self.places[axis]) for axis in AXES)
+        return inverse_root(x * z * y + np.diag(self.noise**2))
+
+    @cached_property
+    def _at_nodes(self) -> list[Array]:
+        return [self._towards(a, self.positions[a][on]) for a, on in zip(AXES, self.on_grid, strict=True)]
+
+    @cached_property
+    def _covariance(self) -> Separable:
+        x, z, y = self._at_nodes
+        return Separable(x[:, self.first], z, y[:, self.first], self.hole)
+
+    def kriged(self, readings: Array) -> Array:
+        """The best estimate on the grid, (x, z, y, sample), from values (reading, sample)."""
+        return self._covariance.times(self._whitener.T @ (self._whitener @ readings))
 
     def apply(self, free: Array, errors: Array) -> Array:
-        misfit = self.scores[:, None] - free[self.at] - self.noise[:, None] * errors
-        on_grid = free[np.ix_(*self.on_grid)]
-        return np.asarray(on_grid + (self.weights @ misfit).reshape(on_grid.shape))
+        values = self.kriged(self.scores[:, None] - free[self.at] - self.noise[:, None] * errors)
+        values += free[np.ix_(*self.on_grid)]
+        return values
+
+    @cached_property
+    def trend_at_readings(self) -> Array:
+        return self._trend(self.places["z"])
+
+    def _trend(self, z: Array) -> Array:
+        return np.empty((len(z), 0)) if self.trend_error is None else trend_shapes(self.trend_error, z)
+
+    def _moments(self, covariance: Array, variance: Array, trend: Array) -> tuple[Array, Array]:
+        """The mean and variance, given the readings, of values with this `covariance` with them."""
+        white = covariance @ self._whitener.T
+        left = trend - white @ (self._whitener @ self.trend_at_readings)
+        variance = variance - (white**2).sum(axis=1) + (left**2).sum(axis=1)
+        return white @ (self._whitener @ self.scores), np.maximum(variance, _LEAST_NOISE**2)
+
+    def between_nodes(self, grid: Grid, x: Value, z: Value, section: NDArray[np.intp]) -> Array:
+        """The offset and the factor that give values interpolated at these points kriging's own moments."""
+        sections = len(self.on_grid[2])
+        own = section if sections > 1 else np.zeros(1, np.intp)
+        shared = all(np.shape(place)[-1:] in ((), (1,)) for place in (x, z))
+        x, z, y = np.broadcast_arrays(*map(np.nan_to_num, (x, z)), np.arange(sections) if shared else own)
+        step = _VALUES // len(self.scores)
+        parts = [
+            self._correction(grid, *(place.ravel()[start : start + step] for place in (x, z, y)))
+            for start in range(0, z.size, step)
+        ]
+        found = np.concatenate(parts, axis=1).reshape(2, *z.shape)
+        return found[..., own] if shared else found
+
+    def _correction(self, grid: Grid, x: Array, z: Array, section: Any) -> Array:
+        exact = straight = self._at_nodes[2][section]
+        kept = np.ones(len(z))
+        for axis, place, at_nodes in zip("xz", (x, z), self._at_nodes, strict=False):
+            exact = exact * self._towards(axis, place)
+            nodes = grid[axis][: len(at_nodes)]
+            index = np.interp(place, nodes, np.arange(len(nodes)))
+            below, above, share = np.floor(index).astype(np.intp), np.ceil(index).astype(np.intp), index % 1
+            straight = straight * (at_nodes[below] * (1 - share[:, None]) + at_nodes[above] * share[:, None])
+            link = self.model((nodes[above] - nodes[below]) / self.thetas.get(axis, np.inf))
+            kept *= 1 - 2 * share * (1 - share) * (1 - link)
+        trend = self._trend(nodes[below]) * (1 - share[:, None]) + self._trend(nodes[above]) * share[:, None]
+        mean, variance = self._moments(exact, np.ones(len(z)), self._trend(z))
+        straight_mean, straight_variance = self._moments(straight, kept, trend)
+        factor = np.sqrt(variance / straight_variance)
+        return np.stack([mean - factor * straight_mean, factor])
+
+
+def inverse_root(covariance: Array) -> Array:
+    """The inverse of the lower Cholesky factor."""
+    return np.asarray(solve_triangular(cholesky(covariance, lower=True), np.eye(len(covariance)), lower=True))
 
 
 def trend_shapes(error: TrendError, z: Array) -> Array:
@@ -60,12 +144,20 @@ def _pooled_depths(z: Array, nodes: Array) -> Array:
     return np.where(z > nodes[-1], below, inside)
 
 
-def krige(name: str, field: RandomField, grid: Grid) -> tuple[Kriging, Array] | None:
-    """The update for `field` and its pooled readings' depths, or None if no reading is near the domain."""
+def _near(field: RandomField, grid: Grid) -> NDArray[np.bool_]:
+    assert field.measurements is not None
+    outside = np.zeros(len(field.measurements.z))
+    for axis, theta in field.scale_of_fluctuation.items():
+        place = getattr(field.measurements, axis)
+        outside = np.maximum(outside, np.abs(place - np.clip(place, grid[axis][0], grid[axis][-1])) / theta)
+    return outside <= _REACH
+
+
+def krige(name: str, field: RandomField, grid: Grid) -> Kriging | None:
+    """The update for `field`, or None if no reading is near the domain."""
     data, marginal, thetas = field.measurements, field.marginal, field.scale_of_fluctuation
     assert data is not None and isinstance(marginal, MeanAndSpread)
-    model = MODELS[field.correlation]
-    near = data.z <= grid["z"][-1] + _REACH * thetas.get("z", np.inf)
+    model, near = MODELS[field.correlation], _near(field, grid)
     if not near.any():
         return None
     z, mean = data.z[near], field._mean_at(data.z[near])
@@ -73,34 +165,41 @@ def krige(name: str, field: RandomField, grid: Grid) -> tuple[Kriging, Array] | 
     if not np.isfinite(scores).all():
         bad = data.value[near][~np.isfinite(scores)][0]
         raise InputError(f"inputs.{name}: the measured value {bad:g} is impossible under its distribution.")
-    places = np.stack([data.x[near], _pooled_depths(z, grid["z"]), data.y[near]], axis=1)
-    points, pool, counts = np.unique(places, axis=0, return_inverse=True, return_counts=True)
+    depths = _pooled_depths(z, grid["z"])
+    points, pool, counts = np.unique(
+        np.stack([data.x[near], data.y[near], depths], axis=1),
+        axis=0,
+        return_inverse=True,
+        return_counts=True,
+    )
+    pool, places = pool.ravel(), dict(zip("xyz", points.T, strict=True))
     variance = np.maximum(data.noise**2 / counts, _LEAST_NOISE)
     if "z" in thetas:  # the mean of a pool differs a little from the value at its node
-        for index in np.unique(pool[z != places[:, 1]]):
-            lags = (z[pool == index] - points[index, 1]) / thetas["z"]
+        for index in np.unique(pool[z != depths]):
+            lags = (z[pool == index] - places["z"][index]) / thetas["z"]
             variance[index] += max(1 - 2 * model(lags).mean() + model(lags[:, None] - lags).mean(), 0)
-    positions, on_grid, at, among, across = {}, [], [], np.ones((1, 1)), []
-    for axis, column in zip(AXES, points.T, strict=True):
-        theta = thetas.get(axis, np.inf)
-        nodes, read = (grid[axis], column) if axis in thetas else (np.zeros(1), 0 * column)
+    positions, on_grid, at = {}, [], []
+    for axis in AXES:
+        nodes, read = grid[axis], places[axis]
+        if axis not in thetas:
+            nodes, read = np.zeros(len(nodes) if axis == "z" else 1), 0 * read
         positions[axis] = np.union1d(nodes, read)
-        at.append(np.searchsorted(positions[axis], read))
-        if axis == "z" and axis not in thetas:
-            nodes = 0 * grid["z"]
         on_grid.append(np.searchsorted(positions[axis], nodes))
-        across.append(model((nodes[:, None] - read) / theta))
-    if len(points) * max(len(points), np.prod([len(p) for p in positions.values()])) > _LARGEST:
+        at.append(np.searchsorted(positions[axis], read))
+    if len(points) > _MOST or np.prod([len(along) for along in positions.values()]) > LARGEST:
         raise InputError(
             f"inputs.{name}: {len(points):,} pooled readings are too many to condition this grid on. "
             "Use only the nearest holes, or set a wider spacing in the domain."
         )
-    for axis, column in zip(AXES, points.T, strict=True):
-        among = among * model((column[:, None] - column) / thetas.get(axis, np.inf))
-    covariance = np.einsum("im,jm,km->ijkm", *across).reshape(-1, len(points))
-    weights = cho_solve(cho_factor(among + np.diag(variance)), covariance.T).T
-    pooled = np.bincount(pool, scores) / counts
-    explained = (weights * covariance).sum(axis=1)
-    return Kriging(positions, (*on_grid,), (*at,), pooled, np.sqrt(variance), weights, explained), points[
-        :, 1
-    ]
+    return Kriging(
+        thetas=thetas,
+        model=model,
+        trend_error=field.trend_error,
+        positions=positions,
+        on_grid=(*on_grid,),
+        at=(*at,),
+        places=places,
+        hole=np.unique(points[:, :2], axis=0, return_inverse=True)[1].ravel(),
+        scores=np.bincount(pool, scores) / counts,
+        noise=np.sqrt(variance),
+    )

@@ -1,7 +1,7 @@
 """The independent normals that one input owns, and the normal field that they make."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 
@@ -11,7 +11,8 @@ from georel.contract import Array
 from georel.fields.axis import CONSTANT, Expansion, expand
 from georel.fields.correlation import MODELS
 from georel.fields.grid import Grid
-from georel.fields.kriging import Kriging, krige, trend_shapes
+from georel.fields.kriging import Kriging, inverse_root, krige, trend_shapes
+from georel.fields.separable import Separable
 from georel.inputs import AXES, RandomField
 
 
@@ -31,7 +32,7 @@ class Source:
     @classmethod
     def of(cls, name: str, given: RandomField, grid: Grid) -> "Source":
         thetas = given.scale_of_fluctuation
-        kriging, depths = (given.measurements and krige(name, given, grid)) or (None, np.empty(0))
+        kriging = krige(name, given, grid) if given.measurements else None
         positions = kriging.positions if kriging else grid.nodes
         expansions = [
             expand(positions[a], thetas[a], given.correlation) if a in thetas else CONSTANT for a in AXES
@@ -40,8 +41,7 @@ class Source:
         if given.trend_error is not None:
             trend = trend_shapes(given.trend_error, grid["z"])[None, :, None]
             if kriging:  # where the readings pin the field, the trend's error no longer matters
-                pinned = kriging.weights @ trend_shapes(given.trend_error, depths)
-                trend = trend - pinned.reshape(*map(len, kriging.on_grid), -1)
+                trend = trend - kriging.kriged(kriging.trend_at_readings)
         return cls((*expansions,), thetas, given.correlation, kriging, trend)
 
     @cached_property
@@ -82,18 +82,9 @@ class Source:
         return normals if self.trend is None else normals + self.trend @ u[-self.trend_errors :]
 
     @cached_property
-    def moments(self) -> Array | None:
-        """The mean and variance (2, x, z, y) of the normal field, unless they are 0 and 1 everywhere."""
-        if self.kriging is None and self.trend is None:
-            return None
-        mean, variance = np.zeros((1, 1, 1)), np.ones((1, 1, 1))
-        if self.kriging:
-            shape = tuple(map(len, self.kriging.on_grid))
-            mean = (self.kriging.weights @ self.kriging.scores).reshape(shape)
-            variance = np.maximum(1 - self.kriging.explained, 1e-12).reshape(shape)
-        if self.trend is not None:
-            variance = variance + (self.trend**2).sum(axis=-1)
-        return np.stack(np.broadcast_arrays(mean, variance))
+    def variance(self) -> Array | None:
+        """The variance (x, z, y) of a field that is not conditioned, unless it is 1 everywhere."""
+        return None if self.trend is None else np.asarray(1 + (self.trend**2).sum(axis=-1))
 
     def kept_between_nodes(self, axis: str, gap: Array, share: Array) -> Array | float:
         """The variance of the straight line between two nodes `gap` apart, `share` of the way along."""
@@ -108,14 +99,15 @@ class Source:
         return self.expansions[2].row(self.kriging.on_grid[2][section] if self.kriging else section)
 
     @cached_property
-    def _read(self) -> Array:
-        """Each noisy reading's weights on the terms and the errors, as (coordinate, reading)."""
+    def _read(self) -> Separable:
+        """Each reading's weights on the terms."""
         assert self.kriging is not None
-        rows = [
-            np.array([e.row(i) for i in at]) for e, at in zip(self.expansions, self.kriging.at, strict=True)
-        ]
-        on_terms = np.einsum("mi,mj,mk->ijkm", *rows).reshape(self.terms, -1)
-        return np.concatenate([on_terms, np.diag(self.kriging.noise)])
+        (x, z, y), first = self.kriging.at, self.kriging.first
+        across, down, along = (
+            np.stack([expansion.row(node) for node in nodes], axis=1)
+            for expansion, nodes in zip(self.expansions, (x[first], z, y[first]), strict=True)
+        )
+        return Separable(across, down, along, self.kriging.hole)
 
     def section_basis(self, section: int) -> tuple[int, Callable[[Array], Array], Callable[[Array], Array]]:
         """The coordinates that one section depends on: their count, and maps to and from all of them.
@@ -130,20 +122,25 @@ class Source:
         def collect(u: Array) -> Array:
             return np.asarray(along @ u[: self.terms].reshape(plane, len(along), -1))
 
-        others = np.empty((self.terms + self.readings, 0))
-        if self.kriging:
-            others = self._read.copy()
-            others[: self.terms] -= spread(collect(others))
-            others = np.linalg.qr(others)[0]
+        if self.kriging is None:
+            return (
+                plane + self.trend_errors,
+                lambda v: np.concatenate([spread(v[:plane]), v[plane:]]),
+                lambda u: np.concatenate([collect(u), u[self.terms :]]),
+            )
+
+        # What the noisy readings depend on besides this section's plane, made orthonormal by `root`.
+        others = replace(self._read, y=self._read.y - np.outer(along, along @ self._read.y))
+        noise, end = self.kriging.noise[:, None], self.terms + self.readings
+        root = inverse_root(others.gram() + np.diag(self.kriging.noise**2))
 
         def lift(v: Array) -> Array:
-            u = np.concatenate([spread(v[:plane]), v[plane:]])
-            if self.kriging:
-                u[self.terms : len(others)] = 0.0
-                u[: len(others)] += others @ v[plane : plane + self.readings]
-            return u
+            weights = root.T @ v[plane : plane + self.readings]
+            terms = spread(v[:plane]) + others.times(weights).reshape(self.terms, -1)
+            return np.concatenate([terms, noise * weights, v[plane + self.readings :]])
 
         def project(u: Array) -> Array:
-            return np.concatenate([collect(u), others.T @ u[: len(others)], u[len(others) :]])
+            read = others.transposed_times(u[: self.terms].reshape(*self.shape, -1))
+            return np.concatenate([collect(u), root @ (read + noise * u[self.terms : end]), u[end:]])
 
         return plane + self.readings + self.trend_errors, lift, project
