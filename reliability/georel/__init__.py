@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from georel._version import __version__
 
 if TYPE_CHECKING:
+    from georel import plot as plot
     from georel.analyses.calibration import calibrate
     from georel.analyses.design_points import form, sorm
     from georel.analyses.nominal import evaluate

@@ -34,7 +34,8 @@ def run(study: Path, out: Path | None, cluster: str, workers: int | None, fresh:
     console = _console()
     print_summary(tree, console)
     reused = f" {done.reused:,} finished analyses were reused; --fresh starts over." if done.reused else ""
-    console.print(text(f"\nWrote results.nc, summary.csv and report.html to {out}.{reused}"), soft_wrap=True)
+    files = ", summary.csv and report.html" if (out / "report.html").is_file() else " and summary.csv"
+    console.print(text(f"\nWrote results.nc{files} to {out}.{reused}"), soft_wrap=True)
     if done.failed:
         name, message = next(iter(done.failed.items()))
         count = f"{len(done.failed):,} of {len(done.study.cases):,} cases failed"

@@ -20,7 +20,7 @@ from georel.study import rule, store
 from georel.study.checks import check_analyses, try_model
 from georel.study.load import Analysis, Case, Study, load_study
 from georel.study.output import write_outputs
-from georel.study.overview import overview
+from georel.study.overview import affordable_samples, overview, shown_case
 from georel.study.records import Record, stack
 from georel.study.schema import ANALYSES
 from georel.study.work import Outcome, Piece, complete
@@ -116,10 +116,9 @@ class Run:
             name: self._group(analysis, outcomes[index * count : (index + 1) * count])
             for index, (name, analysis) in enumerate(study.analyses.items())
         }
-        shown = next((case for case in study.cases if case.name not in self.failed), None)
-        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=self._provenance(groups, shown)), **groups})
+        return xr.DataTree.from_dict({"/": xr.Dataset(attrs=self._provenance(groups)), **groups})
 
-    def _provenance(self, groups: dict[str, xr.Dataset], shown: Case | None) -> dict[str, Any]:
+    def _provenance(self, groups: dict[str, xr.Dataset]) -> dict[str, Any]:
         study, table = self.study, self.study.table
         warnings = dict.fromkeys(
             line for group in groups.values() for line in group.attrs["warnings"].splitlines()
@@ -139,16 +138,25 @@ class Run:
             "warnings": "\n".join(warnings),
             **({} if table.target_beta is None else {"target_beta": table.target_beta}),
         }
-        if shown is not None:
-            with suppress(InputError, ModelError):  # the analyses stand even if the pictures cannot be made
-                reused, (record,) = self.reused, self.outcomes([(shown, overview, {"seed": table.seed})])
-                attrs |= (
-                    {"overview": record.attrs["overview"], "overview_case": shown.name}
-                    if isinstance(record, Record)
-                    else {}
-                )
-                self.reused = reused
-        return attrs
+        return attrs | self._overview(groups)
+
+    def _overview(self, groups: dict[str, xr.Dataset]) -> dict[str, str]:
+        """Of the least reliable case, or else of the first that ran."""
+        study, reused = self.study, self.reused
+        indices = np.ndindex(*(len(dimension.labels) for dimension in study.dimensions))
+        ran = {i: c for i, c in zip(indices, study.cases, strict=True) if c.name not in self.failed}
+        index = shown_case(groups)
+        index = index if index in ran else next(iter(ran), None)
+        if index is None or not isinstance(problem := ran[index].problem, Problem):
+            return {}
+        options = {"stream": study.table.seed, "samples": affordable_samples(problem, groups, index)}
+        with suppress(InputError, ModelError):  # the analyses stand even if the pictures cannot be made
+            (record,), self.reused = self.outcomes([(ran[index], overview, options)]), reused
+            if isinstance(record, Record):
+                labels = {d.name: d.labels[i] for d, i in zip(study.dimensions, index, strict=True)}
+                case = json.dumps(labels, ensure_ascii=False)
+                return {"overview": record.attrs["overview"], "overview_case": case}
+        return {}
 
 
 def execute(

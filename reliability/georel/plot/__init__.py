@@ -1,0 +1,32 @@
+"""The report's figures, one function each.
+
+Each takes a result and an optional matplotlib Axes, and returns the Axes. A result is a study's tree, one
+group of it, or what an analysis returned. Of a sweep, a figure of one case shows the least reliable: choose
+another with `.sel`. A result that does not hold what a figure needs raises `InputError`.
+"""
+
+from georel.plot._bias import bias
+from georel.plot._calibration import calibration, rule, scan
+from georel.plot._fields import field_map, realisations, weak_zone
+from georel.plot._importance import importance
+from georel.plot._reliability import beta, convergence, margin
+from georel.plot._section import mechanism, section
+from georel.plot._sweep import sweep, sweep_map
+
+__all__ = [
+    "beta",
+    "bias",
+    "calibration",
+    "convergence",
+    "field_map",
+    "importance",
+    "margin",
+    "mechanism",
+    "realisations",
+    "rule",
+    "scan",
+    "section",
+    "sweep",
+    "sweep_map",
+    "weak_zone",
+]

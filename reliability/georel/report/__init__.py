@@ -1,0 +1,38 @@
+"""report.html: one self-contained page, made from the results alone."""
+
+import re
+
+import xarray as xr
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from georel.plot._reading import read
+from georel.report.answer import answer
+from georel.report.calibrations import calibrations
+from georel.report.doubts import doubts, doubts_section
+from georel.report.problem import biases, design, fields
+from georel.report.record import record
+from georel.report.reliability import estimates, importance, margins, sweep
+from georel.report.svg import Easel
+
+__all__ = ["render"]
+
+
+def render(tree: xr.DataTree) -> str:
+    """The report of a study's results, as HTML that loads nothing and runs no script."""
+    reading, easel = read(tree), Easel()
+    reasons = doubts(reading)
+    first = answer(reading, easel, reasons)
+    parts = (sweep, calibrations, design, importance, margins, fields, biases, estimates)
+    sections = [section for part in parts for section in part(reading, easel) if section.blocks]
+    sections += [*doubts_section(reasons), record(reading)]
+    templates = Environment(
+        loader=PackageLoader("georel.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("report.html").render(
+        title=tree.attrs["title"], answer=first, sections=sections
+    )
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]", " ", page)

@@ -1,0 +1,211 @@
+"""The first screen: is the target met, what governs, which inputs dominate, and is there room for doubt."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from georel import plot
+from georel.methods.first_order import TOLERATED
+from georel.plot._importance import MEASURES, share
+from georel.plot._reading import Reading, case_name
+from georel.report import cells
+from georel.report.blocks import Block, Cell, Paragraph, Table, pictures
+from georel.report.cells import beta_range, beta_text, digits, has_beta, plural
+from georel.report.doubts import Doubt
+from georel.report.svg import Easel
+from georel.summary.findings import Finding, Group
+from georel.summary.governing import governing, overall
+
+_DOUBTS = 3
+
+
+@dataclass(frozen=True)
+class Card:
+    question: str
+    answer: str
+    detail: str = ""
+    look: str = ""
+
+
+@dataclass(frozen=True)
+class Answer:
+    subtitle: str
+    cards: Sequence[Card]
+    doubts: Sequence[Doubt]
+    more_doubts: int
+    blocks: Sequence[Block]
+
+
+def _beta_words(finding: Finding) -> str:
+    if not has_beta(finding):
+        return f"There is no β for {finding.limit_state}."
+    assert finding.best is not None
+    interval = f" (95%: {ends})" if (ends := beta_range(finding)) else ""
+    state = f", {finding.best.status}" * (finding.best.status != "ok")
+    return f"{finding.limit_state}: β\u00a0{beta_text(finding, '= ')}{interval}{state}."
+
+
+def _target_card(reading: Reading) -> Card:
+    target, last, count = reading.target, reading.focus[-1], len(reading.cases)
+    if last.best is None:
+        return Card(
+            "Reliability", "Not computed", "No analysis of this study gives a probability of failure."
+        )
+    detail = "Least reliable case, " * (count > 1 and has_beta(last)) + _beta_words(last)
+    if target is None:
+        answer = f"β {beta_text(last, '= ')}" if has_beta(last) else "No result"
+        return Card("Reliability", answer, f"{detail} The study sets no target.")
+    counts, question = Counter(map(overall, reading.cases)), f"Target β ≥ {target:g}"
+    word = next(word for word in ("not met", "undecided", "met") if counts[word])
+    if count == 1:
+        return Card(question, word.capitalize(), detail, cells.LOOKS[word])
+    if counts[word] == count:
+        return Card(question, f"{word.capitalize()} in all {count:,} cases", detail, cells.LOOKS[word])
+    rest = ", ".join(f"{word} in {counts[word]:,}" for word in ("not met", "undecided") if counts[word])
+    answer = f"Met in {counts['met']:,} of {count:,} cases"
+    return Card(question, answer, f"{rest.capitalize()}. {detail}", cells.LOOKS[word])
+
+
+def _governing_card(reading: Reading) -> Card:
+    question, finding = "Governing limit state", governing(reading.focus)
+    rivals = [other for other in reading.focus[:-1] if other is not finding]
+    if not has_beta(finding):
+        known = not np.isnan([f.factor_of_safety for f in reading.focus]).any()
+        if known or not rivals:
+            detail = f"By its factor of safety alone: {digits(finding.factor_of_safety, '.2f')}." * known
+            return Card(question, finding.limit_state, detail)
+        return Card(question, "Not known", "No limit state has a β.")
+    assert finding.best is not None
+    if finding.best.status == "bound" and rivals:
+        return Card(question, "Not known", "No failure of any limit state was seen.")
+    close = [f.limit_state for f in rivals if not (f.best and f.best.high < finding.best.low)]
+    notes = [
+        f"β\u00a0{beta_text(finding, '= ')}" + " in the least reliable case" * (len(reading.cases) > 1) + "."
+    ]
+    notes += [f"The results do not rule out {', '.join(close)}."] * bool(close)
+    if rivals and len(reading.cases) > 1:
+        leaders = [own for own in map(governing, reading.cases) if np.isfinite(own.beta)]
+        count = sum(own.limit_state == finding.limit_state for own in leaders)
+        notes.append(f"It governs {count:,} of the {plural(len(leaders), 'case')} with an estimate.")
+    return Card(question, finding.limit_state, " ".join(notes if rivals else [*notes, "It is the only one."]))
+
+
+def _leading(finding: Finding) -> list[tuple[str, str]]:
+    """Up to three inputs, each with a tenth or more of the first one's weight."""
+    ranking = finding.rankings[0]
+    least = 0.1 * ranking.inputs[0][1]
+    return [(name, share(ranking.measure, value)) for name, value in ranking.inputs[:3] if value >= least > 0]
+
+
+def _inputs_card(reading: Reading) -> Card:
+    finding = governing(reading.focus)
+    if not finding.rankings or not (leading := _leading(finding)):
+        tried = any(g.kind in ("form", "sorm", "sobol", "polynomial_chaos", "morris") for g in reading.groups)
+        why = (
+            f"No analysis gave a ranking for {finding.limit_state}."
+            if tried
+            else "Add form or sobol to the study."
+        )
+        return Card("Dominant inputs", "Not ranked", why)
+    ranking = finding.rankings[0]
+    answer = "\n".join(f"{name} {value}" for name, value in leading)
+    source = ranking.analysis + f", which is {ranking.status}" * (ranking.status != "ok")
+    measure = MEASURES[ranking.measure]
+    detail = f"{measure[0].upper()}{measure[1:]}, for {finding.limit_state} ({source})."
+    return Card("Dominant inputs", answer, detail, "list" * (len(leading) > 1))
+
+
+def _calibration_card(reading: Reading, group: Group) -> Card:
+    factors, values, statuses = (group.arrays[name] for name in ("reduction_factor", "value", "status"))
+    by_factor = values.size > len(group.arrays["target_beta"]) and np.isfinite(factors).any()
+    lines = []
+    for number, target in enumerate(group.arrays["target_beta"][:5]):
+        own = (factors if by_factor else values)[..., number]
+        ends = [
+            digits(end(own, axis=None), ".3f" if by_factor else ".4g")
+            for end in (np.fmin.reduce, np.fmax.reduce)
+        ]
+        span = " to ".join(dict.fromkeys(ends)) if np.isfinite(own).any() else "not reached"
+        lines.append(f"β = {target:g}: {span}")
+    what = "reduction factor" if by_factor else reading.labelled(group.options["solve_for"])
+    sound = int((statuses == "ok").sum())
+    detail = f"{sound:,} of {plural(statuses.size, 'design')} reached the target, checked by fresh sampling."
+    return Card(
+        f"{group.name}: {what}", "\n".join(lines), detail, "list" + " unsure" * (sound < statuses.size)
+    )
+
+
+def _doubt_card(found: Sequence[Doubt]) -> Card:
+    question = "Reasons for doubt"
+    if not found:
+        return Card(
+            question, "None found", "Every status is ok and nothing warns. The model's own limits remain."
+        )
+    return Card(
+        question, f"{len(found):,} to read", "The numbers may not be what they seem. See below.", "unsure"
+    )
+
+
+def _limit_states(reading: Reading) -> list[Block]:
+    found, target = reading.focus, reading.target
+    factors = any(not np.isnan(finding.factor_of_safety) for finding in found)
+    sectioned = any(f.best and f.best.section < 0.999 * f.best.pf for f in found)
+    columns = {
+        "limit state": [Cell(f.limit_state, "name") for f in found],
+        "factor of safety" if factors else "nominal margin": [
+            cells.number(f.factor_of_safety, ".2f") if factors else cells.number(f.margin) for f in found
+        ],
+        "pf": [cells.pf_cell(f) for f in found],
+        "pf, one section": [
+            Cell(cells.probability(f.best.section if f.best and sectioned else np.nan, 1), "number")
+            for f in found
+        ],
+        "β": [Cell(beta_text(f), "number strong") for f in found],
+        "95% interval of β": [Cell(beta_range(f) or cells.BLANK, "number") for f in found],
+        "status": [cells.status(f.best.status if f.best else "") for f in found],
+        "verdict": [cells.verdict(f.verdict) for f in found],
+    }
+    columns = {name: own for name, own in columns.items() if any(cell.text != cells.BLANK for cell in own)}
+    sampled = [not np.isnan(f.best.upper) for f in found if f.best and has_beta(f)]
+    notes = {
+        "pf is the probability of failure, and β = −Φ⁻¹(pf).": bool(sampled),
+        "Both are for the whole length, which fails if any section does.": sectioned,
+        "The system fails if any limit state does.": len(found) > 1,
+        "The factor of safety is resistance over load at nominal values.": factors,
+        "A verdict is met or not met only if the whole interval says so.": target is not None
+        and any(sampled),
+        f"FORM and SORM have no interval, so their verdict allows pf a factor of {TOLERATED:g} either way.": (
+            target is not None and not all(sampled)
+        ),
+    }
+    caption = f"The least reliable case: {case_name(found[0].case)}" if found[0].case else ""
+    return [
+        Table(list(columns), list(zip(*columns.values(), strict=True)), caption),
+        Paragraph(" ".join(note for note, applies in notes.items() if applies), "small"),
+    ]
+
+
+def answer(reading: Reading, easel: Easel, found: Sequence[Doubt]) -> Answer:
+    cards, blocks = [], []
+    calibrating = [group for group in reading.groups if group.kind == "calibrate"]
+    if reading.cases:
+        cards = [_target_card(reading), _governing_card(reading), _inputs_card(reading)]
+        rankings = governing(reading.focus).rankings
+        rows = max(len(reading.focus), min(len(rankings[0].inputs), 12) if rankings else 0)
+        height = max(11.0 * rows + 8, 17.0 * len(reading.focus), 40)
+        drawn = easel(plot.beta, reading, height=height), easel(plot.importance, reading, height=height)
+        blocks = [*_limit_states(reading), *pictures(*drawn)]
+    cards += [*(_calibration_card(reading, group) for group in calibrating), _doubt_card(found)]
+    count = int(np.prod([len(labels) for labels in reading.swept.values()]))
+    model = reading.overview.get("model", {}).get("name")
+    facts = [
+        reading.tree.attrs["study_file"],
+        model and f"model {model}",
+        plural(count, "case") * bool(reading.swept),
+        f"seed {reading.tree.attrs['seed']}",
+    ]
+    return Answer(
+        " · ".join(filter(None, facts)), cards, found[:_DOUBTS], max(len(found) - _DOUBTS, 0), blocks
+    )

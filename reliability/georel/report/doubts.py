@@ -1,0 +1,107 @@
+"""Every reason to doubt the numbers, with the many alike of a sweep gathered into one."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from georel.plot._reading import Reading, case_name
+from georel.report.blocks import FOLDED_ROWS, Block, Cell, Section, Table
+from georel.report.cells import plural
+from georel.summary.findings import Group, cases
+from georel.summary.governing import least_reliable_first
+
+_PRINTED = 60
+_STATUSES = {
+    "imprecise": "the budget of evaluations ended before pf was as precise as asked",
+    "bound": "no failure was seen, so only an upper bound on pf holds",
+    "suspect": "it converged, but something shows that the approximation is poor",
+    "unconverged": "it found no answer",
+    "failed": "the case could not be run",
+}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """One kind of note on one subject. `instances` holds each case's name with its own words."""
+
+    subject: str
+    instances: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return self.instances[0][1]
+
+    @property
+    def where(self) -> str:
+        first, more = self.instances[0][0], len(self.instances) - 1
+        return first + (f", and alike in {plural(more, 'more case')}" if first and more else "")
+
+
+def _calibration_notes(group: Group) -> Iterator[tuple[str, str, str]]:
+    for index, case in cases(group):
+        for number, target in enumerate(group.arrays["target_beta"].tolist()):
+            at, subject = (*index, number), f"{group.name}, β = {target:g}"
+            if group("status", at) != "ok" or group("message", at):
+                state = group("status", at)
+                yield subject, case_name(case), f"{state}: " * (state != "ok") + group("message", at)
+            if "rule_status" in group.arrays and (state := group("rule_status", at)) not in ("ok", ""):
+                yield subject, case_name(case), f"The check of β under the rule is {state}."
+        if "customary_status" in group.arrays and (state := group("customary_status", index)) not in (
+            "ok",
+            "",
+        ):
+            yield group.name, case_name(case), f"The check of β under the customary factor is {state}."
+
+
+def _warnings(reading: Reading) -> Iterator[tuple[str, str, str]]:
+    """The problem's own warnings. One that every case has is given once, for no case in particular."""
+    places: dict[str, dict[str, None]] = {}
+    names = set()
+    for group in reading.groups:
+        for index, case in cases(group):
+            own = group("warnings", index) if "warnings" in group.arrays else reading.tree.attrs["warnings"]
+            names.add(name := case_name(case))
+            for line in own.splitlines():
+                places.setdefault(line, {})[name] = None
+    for line, own in places.items():
+        yield from (("warning", name, line) for name in ([""] if len(own) == len(names) else own))
+
+
+def doubts(reading: Reading) -> list[Doubt]:
+    """Failed cases first, then the least reliable cases' notes, and then the warnings."""
+    notes = [
+        (
+            "all limit states" if note.startswith("failed") else finding.limit_state,
+            case_name(finding.case),
+            note,
+        )
+        for case in least_reliable_first(reading.cases)
+        for finding in case
+        for note in finding.notes
+    ]
+    notes += [
+        note for group in reading.groups if group.kind == "calibrate" for note in _calibration_notes(group)
+    ]
+    notes.sort(key=lambda note: not note[2].startswith("failed"))
+    found: dict[tuple[str, str], Doubt] = {}
+    for subject, case, text in dict.fromkeys([*notes, *_warnings(reading)]):
+        kind = re.sub(r"(?<!\w)-?\d[\d.,]*(e[-+]?\d+)?", "", text) if case else text
+        found.setdefault((subject, kind), Doubt(subject)).instances.append((case, text))
+    return list(found.values())
+
+
+def doubts_section(found: list[Doubt]) -> list[Section]:
+    if not found:
+        return []
+    words = " ".join(doubt.text for doubt in found)
+    meanings = [f"“{word}”: {text}" for word, text in _STATUSES.items() if re.search(f"{word}[:.]", words)]
+    lead = f"What a status means. {'; '.join(meanings)}." if meanings else ""
+    rows = [[Cell(doubt.subject, "name"), Cell(doubt.text, "", doubt.where)] for doubt in found]
+    cut = f"The first {_PRINTED} of {len(rows):,}." * (len(rows) > _PRINTED)
+    blocks: list[Block] = [Table(["about", "note"], rows[:_PRINTED], cut)]
+    every = [[Cell(d.subject, "name"), Cell(text, "", case)] for d in found for case, text in d.instances]
+    if len(every) > min(len(found), _PRINTED):
+        some = f"the first {FOLDED_ROWS:,} of" if len(every) > FOLDED_ROWS else "all"
+        caption = f"Show {some} {len(every):,} notes, case by case"
+        blocks.append(Table(["about", "note"], every[:FOLDED_ROWS], caption, folded=True))
+    return [Section("doubts", "Warnings and reasons for doubt", lead, blocks)]

@@ -1,0 +1,125 @@
+"""The sections on the problem itself: the design and its inputs, its fields and its fitted biases."""
+
+import numpy as np
+
+from georel import plot
+from georel.plot._grids import design_fields
+from georel.plot._reading import Reading, case_name
+from georel.report import cells
+from georel.report.blocks import Block, Cell, Paragraph, Section, Table, pictures
+from georel.report.svg import Easel
+from georel.summary.governing import governing
+
+_MOST_FIELDS = 6
+_PARTS = {
+    "inputs": "list of inputs",
+    "model": "description of the model",
+    "sketch": "drawing of the section",
+    "biases": "picture of the load tests",
+    "fields": "picture of the fields",
+}
+
+
+def _inputs(reading: Reading) -> list[Block]:
+    overview, first = reading.overview, reading.groups[0].dataset
+    listed = [str(name) for name, own in first.coords.items() if own.dims == ("case",)]
+    swept = {key.removesuffix("_swept").partition(".")[0] for key in (*reading.swept, *listed)}
+    solved = {group.options["solve_for"] for group in reading.groups if group.kind == "calibrate"}
+    deep = {name for name, own in overview.get("fields", {}).items() if "z" in own["places"]}
+    rows = []
+    for row in overview.get("inputs", []):
+        name = row["name"]
+        notes = ["varies between the cases"] * (name in swept) + ["solved for by calibration"] * (
+            name in solved
+        )
+        rows.append(
+            [
+                Cell(name, "name", row["description"]),
+                Cell(cells.digits(row["nominal"], ".6g"), "number", "at the mudline" * (name in deep)),
+                Cell(row["unit"], "unit"),
+                Cell(
+                    row["definition"],
+                    "faint" * (row["definition"] in ("default", "constant")),
+                    ", ".join(notes),
+                ),
+            ]
+        )
+    case = f", in the case {case_name(reading.overview_case)}" if reading.overview_case else ""
+    blocks: list[Block] = [Table(["input", "nominal", "unit", "definition"], rows, f"The inputs{case}.")]
+    pairs = [f"{a} and {b}, ρ = {rho:g}" for a, b, rho in overview.get("model", {}).get("correlations", [])]
+    notes = ["cov is the standard deviation over the mean."] * any("cov" in row[3].text for row in rows)
+    notes += ["θ is a field's scale of fluctuation: x across, y along, z down."] * bool(
+        overview.get("fields")
+    )
+    blocks += [
+        Paragraph(" ".join(notes), "small"),
+        Paragraph(f"Correlated: {'; '.join(pairs)}." * bool(pairs)),
+    ]
+    return blocks if rows else []
+
+
+def design(reading: Reading, easel: Easel) -> list[Section]:
+    if not reading.overview:
+        note = (
+            "These results hold no description of the problem. The study file, at the end, gives its inputs."
+        )
+        return [Section("design", "The design and its inputs", "", [Paragraph(note)])]
+    model = reading.overview.get("model", {})
+    lead = model.get("summary", "")
+    if model.get("sections", 1) > 1:
+        lead += f" Its {model['length']:g} m are checked at {model['sections']} sections."
+    blocks = pictures(easel(plot.section, reading, wide=True, height=140))
+    if states := model.get("limit_states"):
+        rows = [
+            [Cell(n, "name"), Cell(own["unit"], "unit"), Cell(own["description"])]
+            for n, own in states.items()
+        ]
+        blocks.append(Table(["limit state", "unit", "what is checked"], rows))
+    if model.get("validity"):
+        blocks.append(Paragraph(f"Range of validity: {model['validity']}"))
+    blocks += [
+        Paragraph(f"The {_PARTS[part]} could not be made: {reason}")
+        for part, reason in reading.overview["omitted"].items()
+        if part in _PARTS
+    ]
+    return [Section("design", "The design and its inputs", lead.strip(), [*blocks, *_inputs(reading)])]
+
+
+def fields(reading: Reading, easel: Easel) -> list[Section]:
+    """Each field's realisations beside its shape at the design point, and any mechanism."""
+    known = reading.overview.get("fields", {})
+    at_design = design_fields(reading, governing(reading.focus)) if reading.cases else {}
+    names = [name for name in dict.fromkeys([*at_design, *known]) if name in known]
+    names.sort(key=lambda name: "z" not in known[name]["places"])
+    drawn = []
+    for name in names[:_MOST_FIELDS]:
+        height = 105.0 if "z" in known[name]["places"] else 65.0
+        drawn.append(easel(plot.realisations, reading, height=height, field=name))
+        if "map" in known[name]:
+            drawn.append(easel(plot.field_map, reading, height=height, field=name))
+        if name in at_design:
+            drawn.append(easel(plot.weak_zone, reading, height=height, wide="map" in known[name], field=name))
+    lead = "Realisations show what chance alone gives."
+    if at_design:
+        lead += (
+            " The design point shows the likeliest shape of each field when the governing limit state fails:"
+            " where it leaves its median is the weak zone. Mind the scale: a field that matters little hardly moves."
+        )
+    lead += f" These are {_MOST_FIELDS} of the {len(names)} fields." * (len(names) > _MOST_FIELDS)
+    slip = pictures(easel(plot.mechanism, reading, wide=True, height=190))
+    about = "The lines on which the ground slips, in the likeliest conditions that cause failure."
+    return [
+        Section("mechanism", "How it fails", about, slip),
+        Section("fields", "Random fields", lead, pictures(*drawn)),
+    ]
+
+
+def biases(reading: Reading, easel: Easel) -> list[Section]:
+    known = reading.overview.get("biases", {})
+    drawn = [easel(plot.bias, reading, height=90, name=name) for name in known]
+    fewest = int(np.min([len(own["ratios"]) for own in known.values()], initial=10**9))
+    lead = (
+        "Each bias is a regression of ln(measured / predicted) on load tests. Below 1, the formula overstates "
+        "the resistance. The band holds 90% of new cases."
+    ) + " The tests are few, so a small pf rests on tails that none of them reached." * (fewest < 30)
+    return [Section("biases", "Load tests and model bias", lead, pictures(*drawn))]

@@ -1,0 +1,226 @@
+"""The sections on what the analyses found: over the sweep, by input, and estimate by estimate."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from georel import plot
+from georel.margins import SYSTEM
+from georel.plot._importance import MOST_INPUTS, share
+from georel.plot._reading import Reading, case_name
+from georel.plot._style import MOST_SERIES
+from georel.plot._sweep import MOST_ROWS, is_numeric, varied
+from georel.report import cells
+from georel.report.blocks import (
+    PRINTED_ROWS,
+    Block,
+    Cell,
+    Paragraph,
+    Picture,
+    Section,
+    Table,
+    pictures,
+    tables,
+)
+from georel.report.svg import Easel
+from georel.summary.findings import Finding
+from georel.summary.governing import governing, least_reliable_first, overall
+
+_MOST_DRAWN = 6
+"""Limit states that get figures of their own."""
+
+
+def _drawn(reading: Reading) -> list[Finding]:
+    """The limit states that get figures: the governing one first, and never the system."""
+    first = governing(reading.focus)
+    rest = [f for f in reading.focus if f is not first and f.limit_state != SYSTEM]
+    return [first, *sorted(rest, key=lambda f: np.nan_to_num(f.beta, nan=np.inf))][:_MOST_DRAWN]
+
+
+def _scope(reading: Reading) -> str:
+    """Words for what a section leaves out."""
+    case = reading.focus[0].case
+    cut = f" Figures are for the {_MOST_DRAWN} least reliable limit states." * (
+        len(reading.focus) > _MOST_DRAWN + 1
+    )
+    return (f" For the least reliable case: {case_name(case)}." if case else "") + cut
+
+
+def _case_table(reading: Reading) -> list[Block]:
+    many = len(reading.cases) > PRINTED_ROWS
+    ordered = least_reliable_first(reading.cases) if many else reading.cases
+    names = [finding.limit_state for finding in reading.focus[:-1]]
+    names, several = names * (len(names) <= 5), bool(names)
+    last, rows = reading.focus[-1], []
+    for case in ordered:
+        own, whole, leader = {finding.limit_state: finding for finding in case}, case[-1], governing(case)
+        row = cells.case_cells(whole.case)
+        if last.best is None:
+            row += [Cell(leader.limit_state), cells.number(leader.factor_of_safety, ".2f")]
+            rows.append(
+                [*row, cells.number(leader.margin), cells.status("failed" * np.isnan(leader.margin).item())]
+            )
+            continue
+        for name in names:
+            look = "number" + " strong" * (name == leader.limit_state and bool(np.isfinite(leader.beta)))
+            row.append(Cell(cells.beta_text(own[name]) if name in own else cells.BLANK, look))
+        row += [Cell(leader.limit_state if np.isfinite(leader.beta) else cells.BLANK)] * (
+            several and not names
+        )
+        row += [
+            Cell(cells.beta_text(whole), "number"),
+            Cell(cells.beta_range(whole) or cells.BLANK, "number"),
+        ]
+        row += [cells.pf_cell(whole), cells.status(whole.best.status if whole.best else "")]
+        rows.append(row + [cells.verdict(overall(case))] * (reading.target is not None))
+    header = [reading.labelled(key) for key in reading.swept]
+    if last.best is None:
+        return tables(
+            [*header, "governs", "factor of safety", "margin", "status"], rows, "At nominal values.", "cases"
+        )
+    header += [
+        *(f"β {name}" for name in names),
+        *["governs"] * (several and not names),
+        f"β {last.limit_state}",
+    ]
+    header += ["95% interval", "pf", "status", *["verdict"] * (reading.target is not None)]
+    notes = ["The least reliable first."] * many + ["The governing limit state is in bold."] * bool(names)
+    notes += ["The interval, pf and status are the system's."] * several
+    return tables(header, rows, " ".join(notes), "cases")
+
+
+def _sweep_pictures(reading: Reading, easel: Easel) -> Iterator[Picture | None]:
+    keys = varied(reading)
+    lengths = {key: len(reading.swept[key]) for key in keys}
+    if len(keys) > 1:
+        yield easel(plot.sweep_map, reading, wide=True, height=min(40.0 + 15 * lengths[keys[1]], 190))
+    for key in keys[:6]:
+        listed = not is_numeric(key, reading.swept[key]) and lengths[key] <= MOST_ROWS
+        series = (
+            len(reading.focus) if len(keys) == 1 else int(np.prod(list(lengths.values()))) // lengths[key]
+        )
+        height = lengths[key] * max(12.0, 5.0 * series * (series <= MOST_SERIES)) + 20 if listed else 130.0
+        yield easel(plot.sweep, reading, x=key, wide=len(keys) == 1, height=min(height, 480))
+
+
+def sweep(reading: Reading, easel: Easel) -> list[Section]:
+    if not (reading.cases and varied(reading)):
+        return []
+    keys = ", ".join(f"{key} ({cells.plural(len(own), 'value')})" for key, own in reading.swept.items())
+    drawn = pictures(*_sweep_pictures(reading, easel))
+    lead = f"Every combination of {keys}." if len(reading.swept) > 1 else f"Over {keys}."
+    lead += " A bar through a mark is its 95% interval, which may be shorter than the mark." * bool(drawn)
+    return [Section("cases", "The cases", lead, [*drawn, *_case_table(reading)])]
+
+
+def _design_point(reading: Reading) -> list[Block]:
+    finding = governing(reading.focus)
+    known = {row["name"]: row for row in reading.overview.get("inputs", [])}
+    known = known if finding.case == reading.overview_case else {}
+    for group, at in reading.holding("design_point", finding):
+        values, shares, rows = group("design_point", at), group("importance", at), []
+        if not np.isfinite(values).any():
+            continue
+        fields = group.arrays["field"].tolist() if "field" in group.arrays else []
+        for number in np.argsort(-shares, kind="stable")[:PRINTED_ROWS]:
+            row = known.get(name := group("input", (number,)), {})
+            rows.append(
+                [
+                    Cell(name, "name"),
+                    Cell(row.get("unit", "")),
+                    cells.number(np.nan if name in fields else row.get("nominal", np.nan)),
+                    Cell(cells.digits(values[number]) + " †" * (name in fields), "number"),
+                    Cell(
+                        share("importance", shares[number]) if shares[number] >= 0 else cells.BLANK, "number"
+                    ),
+                ]
+            )
+        state = f", which is {group('status', at)}" * (group("status", at) != "ok")
+        caption = (
+            f"The design point of {finding.limit_state}: its likeliest way to fail ({group.name}{state})."
+        )
+        note = "† A field's value where it departs furthest from its median, in the section that fails."
+        header = ["input", "unit", "nominal", "at the design point", "share"]
+        return [Table(header, rows, caption), *[Paragraph(note, "small")] * bool(fields)]
+    return []
+
+
+def importance(reading: Reading, easel: Easel) -> list[Section]:
+    if not reading.cases:
+        return []
+    drawn, measures = [], set()
+    for number, finding in enumerate(_drawn(reading)):
+        for ranking in finding.rankings[number == 0 :]:  # the very first is on the first screen
+            height = 10.0 * min(len(ranking.inputs), MOST_INPUTS) + 10
+            options = {"limit_state": finding.limit_state, "analysis": ranking.analysis}
+            drawn.append(easel(plot.importance, reading, height=height, wide=False, caption="", **options))
+        measures |= {ranking.measure for ranking in finding.rankings}
+    meanings = {
+        "importance": "An input's share of the design point says how much it matters to failure; shares sum to 100%.",
+        "total_order": "A Sobol index of the margin is a share of its variance, mostly far from failure: the total "
+        "index counts an input's interactions, and the first-order one does not.",
+        "total_order of failure": "A Sobol index of failure is a share of the variance of failing or not.",
+        "mu_star": "A mean elementary effect ranks the inputs, but is no share.",
+    }
+    lead = " ".join(text for measure, text in meanings.items() if measure in measures) + _scope(reading)
+    return [Section("importance", "Which inputs matter", lead, [*_design_point(reading), *pictures(*drawn)])]
+
+
+def margins(reading: Reading, easel: Easel) -> list[Section]:
+    if not reading.cases:
+        return []
+    known = reading.overview.get("margins", {})
+    names = [finding.limit_state for finding in _drawn(reading) if finding.limit_state in known]
+    blocks = pictures(*(easel(plot.margin, reading, height=75, limit_state=name) for name in names))
+    if reason := reading.overview.get("omitted", {}).get("margins"):
+        blocks.append(Paragraph(f"The margins could not be sampled for this picture: {reason}"))
+    weakest = " at the weakest section" * (reading.overview.get("model", {}).get("sections", 1) > 1)
+    lead = (
+        f"Resistance less load{weakest}, in a separate plain sample. It shows the shape, and is not the estimate "
+        "of pf. The lowest 0.1% and the highest 1% of the samples may lie outside the picture."
+    )
+    return [Section("margins", "The margin's distribution", lead, blocks)]
+
+
+def estimates(reading: Reading, easel: Easel) -> list[Section]:
+    if not reading.cases:
+        return []
+    rows = []
+    for finding in reading.focus:
+        for group, at in reading.holding("pf", finding):
+            used, state = finding.best and finding.best.analysis == group.name, group("status", at)
+            method = group("method", at) if "method" in group.arrays else ""
+            pf, lower, upper = (group(name, at) for name in ("pf", "pf_lower", "pf_upper"))
+            rows.append(
+                [
+                    Cell(finding.limit_state, "name"),
+                    Cell(group.name, "strong" if used else "", method.replace("_", " ")),
+                    *cells.pf_cells(state, pf, lower, upper),
+                    cells.number(group("beta", at), ".2f"),
+                    cells.number(group("evaluations", at), ",.0f"),
+                    cells.status(state),
+                    Cell(group("message", at), "small"),
+                ]
+            )
+    if not rows:
+        return []
+    header = ["limit state", "analysis", "pf", "95% interval", "β", "evaluations", "status", "note"]
+    if not any(row[-1].text for row in rows):
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    drawn = [easel(plot.convergence, reading, height=75, limit_state=f.limit_state) for f in _drawn(reading)]
+    blocks = [Table(header, rows), *_preparation(reading), *pictures(*drawn)]
+    lead = "Every estimate of pf. The one in bold is the one that this report believes." + _scope(reading)
+    return [Section("estimates", "Estimates and convergence", lead, blocks)]
+
+
+def _preparation(reading: Reading) -> list[Block]:
+    """What is known of the error of a model that is run through a stand-in."""
+    for group, at in reading.holding("preparation_pf_factor", reading.focus[0]):
+        error, factor = (
+            float(np.ravel(group(f"preparation_{name}", at[:-1]))[0])
+            for name in ("resistance_error", "pf_factor")
+        )
+        effect = f"may understate pf by a factor of {factor:.2f}" if np.isfinite(factor) else "may matter"
+        text = f"The model was run through a fast stand-in. Near failure it overstates the resistance by {error:.2%}"
+        return [Paragraph(f"{text} on average, which {effect}.")]
+    return []
