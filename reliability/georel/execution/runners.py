@@ -21,6 +21,8 @@ from georel.execution.runner import ACTIVE, Receiver, Runner, one_blas_thread, u
 
 _TASK_SECONDS = 0.25
 """Small items travel in batches that take about this long, to hide the scheduler's overhead."""
+_ROUND_TRIP = 0.01
+"""The steps of a search come one at a time. While they take less than this, sending them costs more."""
 _DEATHS = 25
 """How often the scheduler may give up on a batch, because its workers died, before the run does."""
 
@@ -111,6 +113,7 @@ class Distributed(Runner):
         self._client, self._expected = client, expected_workers
         self._guarded, self._versions = _guarded(), _versions()
         self._threads, self._asked = 0, -float("inf")
+        self._lone_seconds = float("inf")
 
     @property
     def workers(self) -> int:
@@ -120,6 +123,16 @@ class Distributed(Runner):
         return max(self._threads, self._expected)
 
     def run(self, task: Callable[[Any], Any], items: Sequence[Any], receive: Receiver) -> None:
+        if len(items) == 1 and self._lone_seconds < _ROUND_TRIP:
+            start = time.thread_time(), time.perf_counter()
+            result = task(items[0])
+            # Time spent waiting for another thread counts for little, but a model's own waiting does count.
+            self._lone_seconds = max(time.thread_time() - start[0], (time.perf_counter() - start[1]) / 10)
+            receive(0, result)
+        elif items:
+            self._send(task, items, receive)
+
+    def _send(self, task: Callable[[Any], Any], items: Sequence[Any], receive: Receiver) -> None:
         try:
             packed = cloudpickle.dumps(task)
         except Exception as error:
@@ -150,6 +163,8 @@ class Distributed(Runner):
                     again.append((batch, deaths + 1))
                     continue
                 seconds, results = outcome
+                if len(items) == 1:
+                    self._lone_seconds = seconds
                 size = max(min(int(_TASK_SECONDS * len(batch) / max(seconds, 1e-6)), 4 * len(batch)), 1)
                 for index, result in zip(batch, results, strict=True):
                     receive(index, result)

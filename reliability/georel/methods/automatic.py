@@ -28,6 +28,7 @@ _MARGIN = 0.8
 """Sampling aims at this share of the target cov, since the cov is itself an estimate."""
 _LEAST = 2000
 _ATTEMPTS = 3
+_BLIND = 100_000
 _Outcome = tuple[Estimate, Failures | None]
 
 
@@ -78,6 +79,13 @@ class _Attempt:
             self.sample(None, _ATTEMPTS, first), "monte_carlo", f"Plain sampling, because {why}."
         )
 
+    def blind(self) -> _Outcome:
+        why = "the margin gives the searches nothing to follow"
+        batch = self.sample(None, _ATTEMPTS + 1, _BLIND, _BLIND)
+        if pf := batch.failures.moments()[0]:
+            return self.plain(pf, why)
+        return self.finish(batch, "monte_carlo", f"Plain sampling, because {why}.")
+
     def chains(self, scout: subset.Descent, why: str) -> _Outcome:
         job, before = self.job, self.spent
         count = subset.population(job.margins.space, subset.POPULATION)
@@ -114,7 +122,7 @@ class _Attempt:
         return search, scout
 
     def weighted(
-        self, proposal: Proposal, rough: Estimate | None, rival: float
+        self, proposal: Proposal, rough: Estimate | None, rival: float, crowded: bool
     ) -> tuple[_Outcome | None, str]:
         """Importance sampling, and what is wrong with it if anything is. `rival` is another method's cost."""
         job, outcome = self.job, None
@@ -135,7 +143,9 @@ class _Attempt:
                 return outcome, "the importance weights did not settle"
         else:
             return outcome, "the importance weights did not settle"
-        if proposal.unreached(estimate.pf * batch.failures.trials) > 0.05:
+        weights = batch.failures.weights
+        # With design points left unfound, nothing may be taken on trust beyond what the run itself met.
+        if proposal.unreached(weights.max() if crowded else weights.sum() / 5) > 0.05:
             return outcome, "importance sampling did not reach every failure region"
         if rough and np.log(rough.pf / estimate.upper) > max(4 * rough.cov, 0.4):
             return outcome, "importance sampling fell well below a first subset simulation"
@@ -158,10 +168,12 @@ class _Attempt:
         if not proposal.base:
             if scout is None:
                 return self.plain(1 / job.remaining, "the budget was too small to search for failure regions")
+            if scout.ceiling > 3.7 / _BLIND and job.remaining > _BLIND:
+                return self.blind()
             return replace(bound(scout.ceiling, self.spent), method="subset_simulation"), None
         by_chains = scout.evaluations * (rough.cov / self.aim) ** 2 if scout and rough else np.inf
         by_plain = 1 / rough.pf / self.aim**2 if rough else np.inf
-        outcome, fault = self.weighted(proposal, rough, min(by_plain, 2 * by_chains))
+        outcome, fault = self.weighted(proposal, rough, min(by_plain, 2 * by_chains), search.crowded)
         if not fault:
             assert outcome is not None
             return outcome

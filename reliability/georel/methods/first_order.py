@@ -71,6 +71,9 @@ def locate(job: Job, index: int, iterations: int) -> Approximation:
             evaluations=spent, status="unconverged", message=message, harmless=search.out_of_reach
         )
     found = replace(combine(job.margins, modes), evaluations=spent)
+    if search.crowded:
+        message = "There are too many design points to find them all. Use failure_probability."
+        return replace(found, status="suspect", message=message)
     if job.margins.sections > 1:
         return found
     nearest = min(modes, key=lambda mode: abs(mode.design.beta)).design

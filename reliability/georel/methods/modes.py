@@ -14,8 +14,10 @@ from georel.space import generator, section_space
 
 NEGLIGIBLE = 1e-3
 """A design point matters if its probability is more than this share of the likeliest one's."""
-_MOST = 40
+_MOST = 100
+_SCATTER = 500
 _PATIENCE = 3
+_COVERED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +55,32 @@ class SectionSearch:
         self._try(offset)
 
     def explore(self, count: int) -> None:
-        """Scatter points wide enough that any region as near as the known ones is hit some dozens of times."""
+        """Scatter points so wide that a region as near as the known ones is hit dozens of times.
+
+        That holds in any number of dimensions. It is repeated for as long as it finds something new.
+        """
         for spread in [max(self._nearest() / 1.4, 1.3)] if self.found else [1.5, 3.0, 6.0]:
-            points = spread * self.rng.standard_normal((self.space.dimension, count))
+            known, points = len(self.found), spread * self.rng.standard_normal((self.space.dimension, count))
             self.reach, failed = 2 * spread, self.surface(points) <= 0
             if failed.any():
-                self.from_points(points[:, failed])
+                self.from_points(self._unexplained(points[:, failed]))
+                if any(map(self._matters, self.found[known:])):
+                    self.explore(count)
                 return
+
+    def _unexplained(self, points: Array) -> Array:
+        """Failing points, with those beyond a known plane drawn back in front of it. There most are safe."""
+        if not self.found:
+            return points
+        beyond = np.max([point.normal @ points / max(point.beta, 1e-9) for point in self.found], axis=0)
+        drawn = points[:, beyond >= _COVERED] * (_COVERED - 0.01) / beyond[beyond >= _COVERED]
+        still = drawn[:, self.surface(drawn) <= 0] if drawn.size else drawn
+        return np.hstack([points[:, beyond < _COVERED], still])
 
     def from_points(self, points: Array) -> None:
         """Start from failing points that no known design point accounts for, until that stops paying."""
         points = points[:, self._cover(points) < 0]
-        points = self._onto_surface(points[:, np.argsort(np.linalg.norm(points, axis=0))[:60]])
+        points = self._onto_surface(points[:, :: points.shape[1] // 60 + 1])
         fruitless = 0
         while points.size and fruitless < _PATIENCE and len(self.found) < _MOST:
             lengths = np.linalg.norm(points, axis=0)
@@ -80,7 +96,7 @@ class SectionSearch:
 
     def _cover(self, points: Array) -> Array:
         """How far beyond the nearest known tangent plane each point lies, with some allowance for curvature."""
-        depths = [point.normal @ points - 0.9 * point.beta for point in self.found]
+        depths = [point.normal @ points - _COVERED * point.beta for point in self.found]
         return np.asarray(np.max(depths, axis=0)) if depths else np.full(points.shape[1], -np.inf)
 
     def _onto_surface(self, points: Array) -> Array:
@@ -117,7 +133,7 @@ class SectionSearch:
         normals, betas = np.array([p.normal for p in points]), np.array([p.equivalent for p in points])
         safe = union_parts(betas, normals @ normals.T).sum()
 
-        equivalent = float(ndtri(safe)) if safe > 0 else -points[0].equivalent
+        equivalent = float(ndtri(min(safe, 1 - 1e-12))) if safe > 0 else -points[0].equivalent
         return [replace(points[0], beta=-points[0].beta, normal=-points[0].normal, equivalent=equivalent)]
 
 
@@ -144,13 +160,21 @@ class ModeSearch:
             projected = section_space(self.margins.space, section).project(u[:, sections == section])
             starts.setdefault(0 if self.margins.alike else section, []).append(projected)
         for section, points in starts.items():
-            if self.searches[section].sign > 0:
-                self.searches[section].from_points(np.hstack(points))
+            if (search := self.searches[section]).sign > 0:
+                known = len(search.found)
+                search.from_points(np.hstack(points))
+                if len(search.found) > known + 1:
+                    search.explore(_SCATTER)
 
     @property
     def out_of_reach(self) -> bool:
         """Whether nothing failed, however far the search went."""
         return all(s.sign > 0 and not s.crossed and not s.found and s.reach > 8 for s in self.searches)
+
+    @property
+    def crowded(self) -> bool:
+        """Whether the search gave up with design points still to be found."""
+        return any(len(search.found) >= _MOST for search in self.searches)
 
     @property
     def complete(self) -> bool:

@@ -120,8 +120,8 @@ class Proposal:
         self.base += [Component(0.2 * total, batch.points[:, i]) for i in heavy]
         return True
 
-    def unreached(self, total_weight: float) -> float:
-        """The share of the chains' failures that lie where a run of this size could expect no sample."""
+    def unreached(self, weight: float) -> float:
+        """The share of the chains' failures that lie where a sample would carry more than `weight`."""
         if not self.chains.size:
             return 0.0
-        return float((self.mixture.log_weights(self.chains) > np.log(total_weight / 5)).mean())
+        return float((self.mixture.log_weights(self.chains) > np.log(weight)).mean())

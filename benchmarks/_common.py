@@ -1,0 +1,65 @@
+"""What the benchmarks share: the public problems, their peers, and timing side by side."""
+
+import json
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import georel as gr
+from georel.distributions import FAMILIES
+
+ROOT = Path(__file__).parents[1]
+
+
+def entries(kind: str) -> list[dict[str, Any]]:
+    found: list[dict[str, Any]] = json.loads((ROOT / "benchmarks" / "data" / f"{kind}_problems.json").read_text())
+    return found
+
+
+def problem(entry: dict[str, Any]) -> gr.Problem:
+    inputs = {
+        name: FAMILIES[table["distribution"]](**{k: v for k, v in table.items() if k != "distribution"})
+        for name, table in entry["inputs"].items()
+    }
+    return gr.Problem({"g": entry["expression"]}, inputs, correlations=entry.get("correlation", ()))
+
+
+def openturns_event(entry: dict[str, Any]) -> Any:
+    """The same problem in OpenTURNS, with the same normal copula."""
+    import openturns as ot
+
+    from georel.nataf import normal_correlation
+
+    laws = {
+        "normal": lambda t: ot.Normal(t["mean"], t["std"]),
+        "lognormal": lambda t: ot.LogNormalMuSigma(t["mean"], t["std"]).getDistribution(),
+        "gumbel": lambda t: ot.GumbelMuSigma(t["mean"], t["std"]).getDistribution(),
+        "weibull": lambda t: ot.WeibullMinMuSigma(t["mean"], t["std"]).getDistribution(),
+        "uniform": lambda t: ot.Uniform(t["lower"], t["upper"]),
+        "exponential": lambda t: ot.Exponential(1 / t["mean"]),
+    }
+    names, ours = list(entry["inputs"]), problem(entry).inputs
+    matrix = ot.CorrelationMatrix(len(names))
+    for a, b, rho in entry.get("correlation", ()):
+        matrix[names.index(a), names.index(b)] = normal_correlation(ours[a], ours[b], rho)
+    copula = ot.NormalCopula(matrix) if "correlation" in entry else ot.IndependentCopula(len(names))
+    joint = ot.JointDistribution([laws[t["distribution"]](t) for t in entry["inputs"].values()], copula)
+    function = ot.SymbolicFunction(names, [entry["expression"].replace("**", "^").replace("pi", "pi_")])
+    return ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.LessOrEqual(), 0.0)
+
+
+def fastest(*calls: Callable[[], object], rounds: int = 3) -> list[float]:
+    """Each call's least time in seconds. They take turns, so that a busy spell slows all alike."""
+    times = [[] for _ in calls]
+    for _ in range(rounds):
+        for call, own in zip(calls, times, strict=True):
+            start = time.perf_counter()
+            call()
+            own.append(time.perf_counter() - start)
+    return [min(own) for own in times]
+
+
+def judge(what: str, value: float, *, least: float = 0.0, most: float = float("inf")) -> None:
+    target = f"at least {least:g}" if least else f"at most {most:g}"
+    print(f"{what}: {value:.4g} (target: {target}) {'met' if least <= value <= most else 'NOT MET'}")

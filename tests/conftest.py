@@ -1,0 +1,24 @@
+import signal
+import sys
+from types import SimpleNamespace
+
+import pytest
+
+from georel import cli
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    """Runs `georel` in this process, in an empty folder, which is quicker than starting it."""
+    monkeypatch.chdir(tmp_path)
+    handler = signal.getsignal(signal.SIGTERM)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["georel", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            cli.main()
+        printed = capsys.readouterr()
+        return SimpleNamespace(status=ended.value.code, out=printed.out, err=printed.err)
+
+    yield run
+    signal.signal(signal.SIGTERM, handler)

@@ -1,0 +1,109 @@
+"""Sweeps, lists of cases and design rules."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import write
+
+import georel as gr
+
+BASE = """\
+[model]
+limit_states = { g = { resistance = "factor * R", load = "S" } }
+[inputs]
+factor = 1.0
+R = { distribution = "normal", mean = 25.0, std = 4.0 }
+S = { distribution = "normal", mean = 10.0, std = 3.0 }
+"""
+
+
+def run(folder, text, base=BASE):
+    return gr.run_study(write(folder / "study.toml", base + text))
+
+
+def test_a_sweep_over_a_constant_a_mean_and_a_parameter(tmp_path):
+    form = run(tmp_path, '[sweep]\nfactor = [1, 2]\nR = [20, 25, 30]\n"S.cov" = [0.1, 0.2]\n[analyses.form]')["form"]
+    assert form["beta"].dims == ("factor", "R", "S.cov", "limit_state")
+    exact = (form["factor"] * form["R"] - 10) / np.hypot(4 * form["factor"], 10 * form["S.cov"])
+    assert form["beta"].values[..., 0] == pytest.approx(exact.values, abs=1e-4)
+
+
+def test_cases_share_their_random_numbers(tmp_path):
+    means = np.linspace(18, 18.1, 30).round(4).tolist()
+    pf = run(tmp_path, f"[sweep]\nR = {means}\n[analyses.monte_carlo]\nsamples = 20000")["monte_carlo"].pf
+    assert (np.diff(pf.values[:, 0]) <= 0).all()
+    assert pf[0] > pf[-1]
+
+
+def test_a_sweep_over_theta_and_the_domain(tmp_path):
+    base = BASE.replace("* R", "* average(R, 0, 10)").replace("4.0", "4.0, scale_of_fluctuation = { z = 1.0 }")
+    sweep = '[domain]\ndepth = 10\n[sweep]\n"R.scale_of_fluctuation.z" = [2.0, 1e6]\n"domain.depth" = [10, 12]\n'
+    form = run(tmp_path, sweep + "[analyses.form]", base)["form"]
+    exact = 15 / np.sqrt(9 + 16 * np.array([[0.18, 0.18], [1, 1]]))
+    assert form["beta"].values[..., 0] == pytest.approx(exact, abs=0.005)
+
+
+def test_a_list_of_cases_from_a_spreadsheet(tmp_path):
+    write(tmp_path / "cases.csv", "\ufeffQuay wall options;;\n\n Case ;FACTOR;R.std\nnorth;1,5;\nsouth;1,0;2,5\n")
+    form = run(tmp_path, '[cases]\nfile = "cases.csv"\n[sweep]\nS = [5, 10]\n[analyses.form]')["form"]
+    assert form["beta"].sel(case="north", S=10).item() == pytest.approx(27.5 / np.hypot(6, 3), abs=1e-4)
+    assert form["beta"].sel(case="south", S=5).item() == pytest.approx(20 / np.hypot(2.5, 3), abs=1e-4)
+
+
+def test_a_swept_name_that_an_analysis_also_uses(tmp_path):
+    base = BASE.replace('"S"', '"load"').replace("\nS =", "\nload =")
+    nominal = run(tmp_path, "[sweep]\nload = [5, 10]\n[analyses.evaluate]", base)["evaluate"]
+    assert nominal["factor_of_safety"].sel(load_swept=5).item() == 5
+
+
+@pytest.mark.parametrize("cause", ["model", "input"])
+def test_a_failed_case_is_recorded_and_the_others_finish(command, cause):
+    base = BASE.replace("factor * R", "sqrt(factor) * R")
+    sweep = "factor = [-1.0, 1.0, 4.0]" if cause == "model" else '"R.std" = [-1.0, 4.0, 2.0]'
+    write(Path("study.toml"), f"target_beta = 1.0\n{base}[sweep]\n{sweep}\n[analyses.monte_carlo]\n[analyses.form]")
+    ran = command("run", "study.toml")
+    assert ran.status == 1
+    assert "1 of 3 cases failed" in ran.err
+    form = gr.open_results("results/study")["form"].to_dataset().squeeze()
+    assert form.status.values.tolist() == ["failed", "ok", "ok"]
+    assert ("NaN" if cause == "model" else "std must be positive") in form.message.values[0]
+    assert np.isnan([form.pf[0], form.beta[0]]).all()
+    assert form.beta[1] == pytest.approx(3)
+    assert ",undecided,failed," in Path("results/study/summary.csv").read_text("utf-8").splitlines()[1]
+
+
+RULE = """\
+[model]
+limit_states = { g = { resistance = "R", load = "S" } }
+[inputs]
+spread = 0.1
+u = { distribution = "normal", mean = 0.0, std = 1.0 }
+R = { expression = "100 * exp(spread * u)" }
+S = 10.0
+[sweep]
+spread = [0.1, 0.2, 0.3]
+[analyses.calibrate]
+solve_for = "S"
+between = [15.0, 95.0]
+target_beta = 3.0
+"""
+SPREADS = np.array([0.1, 0.2, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("rule", "log_factor"),
+    [
+        ('fit = "never_below"', -0.9),
+        ('fit = "closest"', -3 * (1 / SPREADS).sum() / (SPREADS**-2).sum()),
+        ('against = "spread", points = 3', -3 * SPREADS),
+    ],
+)
+def test_a_design_rule_against_its_closed_form(tmp_path, rule, log_factor):
+    """Here β = −ln(factor) / spread."""
+    result = run(tmp_path, f"rule = {{ {rule}, safety_factor = 2.0 }}", RULE)["calibrate"].to_dataset()
+    assert result.rule_factor.values[0] == pytest.approx(np.exp(np.atleast_1d(log_factor)), rel=0.015)
+    assert result.rule_beta.values[:, 0] == pytest.approx(
+        -np.log(result.rule_reduction_factor.values[:, 0]) / SPREADS, abs=0.04
+    )
+    assert result.customary_beta.values == pytest.approx(np.log(2) / SPREADS, abs=0.04)

@@ -1,0 +1,53 @@
+"""What many tests share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import norm
+
+import georel as gr
+
+ROOT = Path(__file__).parents[1]
+GEOREL = [sys.executable, "-m", "georel"]
+tail = norm.sf
+
+
+def standard(model, names="a b", **options):
+    """A problem whose inputs are independent standard normals."""
+    return gr.Problem(model, dict.fromkeys(names.split(), gr.Normal(mean=0, std=1)), **options)
+
+
+def one(result):
+    """The only limit state of a result, or the system."""
+    return result.isel(limit_state=-1)
+
+
+def agrees(result, truth):
+    """Whether pf is `ok` and within four of its own standard errors of the truth."""
+    result = one(result) if "limit_state" in result.dims else result
+    error = np.log(result.pf_upper / result.pf_lower).item() / (2 * 1.96)
+    assert result.status == "ok", result.message.item()
+    assert abs(np.log(result.pf.item() / truth)) <= 4 * error, (result.pf.item(), truth)
+    return True
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def georel(*arguments, cwd=None, env=None):
+    """The command, in a process of its own."""
+    command = [*GEOREL, *map(str, arguments)]
+    return subprocess.run(command, cwd=cwd, env=env, capture_output=True, encoding="utf-8", timeout=240)
+
+
+def same_numbers(first, second):
+    """Whether two trees of results hold the same analyses, to the last digit."""
+    assert list(first.children) == list(second.children)
+    for name in first.children:
+        assert first[name].to_dataset().equals(second[name].to_dataset()), name
+    return True
