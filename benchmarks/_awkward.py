@@ -1,5 +1,6 @@
 """Problems made to mislead a search, each with a pf from a closed form or a one-dimensional integral."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,7 @@ def _each(size: int, term: str, joint: str = " + ") -> str:
 def _over(function: Any) -> float:
     """The mean of a function of a standard normal."""
     edges = np.linspace(-9, 9, 73)
-    parts = zip(edges[:-1], edges[1:], strict=True)
-    return sum(quad(lambda x: function(x) * stats.norm.pdf(x), a, b, epsabs=0)[0] for a, b in parts)
+    return sum(quad(lambda x: function(x) * stats.norm.pdf(x), a, b, epsabs=0)[0] for a, b in pairwise(edges))
 
 
 def _any(chance: float, count: int) -> float:
@@ -65,5 +65,7 @@ def awkward() -> list[dict[str, Any]]:
             distribution="exponential",
             mean=1,
         ),
-        _entry("uniforms, 8", 8, f"{_each(8, '{}')} - 1", 1 / 40320, distribution="uniform", lower=0, upper=1),
+        _entry(
+            "uniforms, 8", 8, f"{_each(8, '{}')} - 1", 1 / 40320, distribution="uniform", lower=0, upper=1
+        ),
     ]

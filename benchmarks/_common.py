@@ -13,7 +13,9 @@ ROOT = Path(__file__).parents[1]
 
 
 def entries(kind: str) -> list[dict[str, Any]]:
-    found: list[dict[str, Any]] = json.loads((ROOT / "benchmarks" / "data" / f"{kind}_problems.json").read_text())
+    found: list[dict[str, Any]] = json.loads(
+        (ROOT / "benchmarks" / "data" / f"{kind}_problems.json").read_text()
+    )
     return found
 
 
@@ -46,7 +48,9 @@ def openturns_event(entry: dict[str, Any]) -> Any:
     copula = ot.NormalCopula(matrix) if "correlation" in entry else ot.IndependentCopula(len(names))
     joint = ot.JointDistribution([laws[t["distribution"]](t) for t in entry["inputs"].values()], copula)
     function = ot.SymbolicFunction(names, [entry["expression"].replace("**", "^").replace("pi", "pi_")])
-    return ot.ThresholdEvent(ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.LessOrEqual(), 0.0)
+    return ot.ThresholdEvent(
+        ot.CompositeRandomVector(function, ot.RandomVector(joint)), ot.LessOrEqual(), 0.0
+    )
 
 
 def fastest(*calls: Callable[[], object], rounds: int = 3) -> list[float]:

@@ -8,10 +8,10 @@ import sys
 from typing import Any
 
 import numpy as np
-from _awkward import awkward
-from _common import entries, judge, openturns_event, problem
 
 import georel as gr
+from _awkward import awkward
+from _common import entries, judge, openturns_event, problem
 
 SEEDS = 20
 
@@ -19,7 +19,10 @@ SEEDS = 20
 def ours(entry: dict[str, Any]) -> list[list[float]]:
     built = problem(entry)
     runs = [gr.failure_probability(built, seed=seed).squeeze() for seed in range(SEEDS)]
-    return [[*(r[name].item() for name in ("pf", "pf_lower", "pf_upper", "evaluations")), r.status.item() == "ok"] for r in runs]
+    return [
+        [*(r[name].item() for name in ("pf", "pf_lower", "pf_upper", "evaluations")), r.status.item() == "ok"]
+        for r in runs
+    ]
 
 
 def theirs(entry: dict[str, Any]) -> list[list[float]]:
@@ -41,7 +44,12 @@ def scores(rows: np.ndarray) -> tuple[float, float, float, float]:
     """From (run, [pf, lower, upper, evaluations, ok, truth])."""
     pf, lower, upper, evaluations, ok, truth = rows.T
     worst = np.exp(np.abs(np.log(pf / truth))[ok > 0].max(initial=0.0))
-    return (np.abs(pf / truth - 1) <= 0.1).mean(), ((lower <= truth) & (truth <= upper)).mean(), worst, np.median(evaluations)
+    return (
+        (np.abs(pf / truth - 1) <= 0.1).mean(),
+        ((lower <= truth) & (truth <= upper)).mean(),
+        worst,
+        np.median(evaluations),
+    )
 
 
 def main() -> None:

@@ -13,6 +13,8 @@ from georel.contract import Array, Value
 from georel.distributions import Normal, student_quantile
 from georel.errors import InputError, suggest
 from georel.expressions import Expression, parse
+from georel.files.table import read_table
+from georel.files.units import conflict
 from georel.marginal import Distribution
 
 
@@ -82,12 +84,21 @@ class BiasFit:
         return notes
 
 
+def read_tests(path: Path, names: list[str], **options: str | None) -> dict[str, Array]:
+    """The named columns of a table of tests. The first two, measured and predicted, must share a unit."""
+    table = read_table(path, expect=names, **options)
+    measured, predicted = map(table.unit, names[:2])
+    if conflict(measured, predicted):
+        raise InputError(
+            f"{table.source}: '{names[0]}' is in {measured}, and '{names[1]}' in {predicted}. "
+            "Give both in one unit."
+        )
+    return {name: table.without_summaries().numbers(name) for name in names}
+
+
 def _columns(tests: Any, names: list[str]) -> dict[str, Array]:
     if isinstance(tests, str | PathLike):
-        from georel.files.table import read_table
-
-        table = read_table(Path(tests), expect=names)
-        return {name: table.numbers(name) for name in names}
+        return read_tests(Path(tests), names)
     for name in names:
         if name not in tests:
             raise InputError(f"The tests have no column '{name}'. {suggest(name, map(str, tests))}")
@@ -129,5 +140,5 @@ def fit_bias(
     if std < 1e-12:
         raise InputError("The tests have no scatter about the fit. Check measured and predicted.")
     return BiasFit(
-        intercept, slope, std, count, against, statistical_uncertainty, ratios, positions, len(whole) - count
+        intercept, slope, std, count, against, statistical_uncertainty, ratios, positions, whole.size - count
     )

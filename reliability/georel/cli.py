@@ -12,7 +12,8 @@ from georel.errors import GeorelError, InputError
 from georel.site.command import fit
 
 app = typer.Typer(
-    help="Reliability and sensitivity analysis for structures on soft clay. Start with: georel init breakwater",
+    help="Reliability and sensitivity analysis for structures on soft clay. "
+    "Start with: georel init breakwater",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

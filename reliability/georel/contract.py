@@ -152,12 +152,16 @@ class Prepared:
 
     `resistance_error` is the mean share by which `function` overstates the resistance near failure.
     `figures` go into the results. `mechanism` draws the failure of one section, given its arguments.
+    `section_errors` are the shares behind that mean, since a few large ones move pf the most. `advice` tells
+    the user how to lower the error, and is shown when it matters.
     """
 
     function: Callable[..., Any]
     resistance_error: float = 0.0
     figures: Mapping[str, float] = field(default_factory=dict)
     mechanism: Callable[[Mapping[str, Any]], Sequence[Shape]] | None = None
+    section_errors: Sequence[float] = ()
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -171,6 +175,9 @@ class Model:
       ValueError if the values are impossible.
     - `extent` gets each input's least and greatest plausible values, as two mappings.
     - `sketch` gets nominal values, and draws the section.
+
+    `prepare` runs once for each problem and seed. It refuses inputs with a ValueError, best raised before it
+    asks the workbench for any work, so that `georel check` sees it too.
     """
 
     function: Callable[..., Any]

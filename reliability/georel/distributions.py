@@ -263,7 +263,8 @@ class Triangular(Uniform):
     def _quantile(self, u: Array) -> Array:
         width, rise, below = self.upper - self.lower, self.mode - self.lower, ndtr(u)
         rising = self.lower + np.sqrt(below * width * rise)
-        return np.where(below * width < rise, rising, self.upper - np.sqrt(ndtr(-u) * width * (width - rise)))
+        falling = self.upper - np.sqrt(ndtr(-u) * width * (width - rise))
+        return np.asarray(np.where(below * width < rise, rising, falling))
 
     def _exact_moments(self) -> tuple[float, float]:
         corners = np.array([self.lower, self.mode, self.upper], dtype=float)
@@ -300,7 +301,7 @@ class Foreign(Distribution):
             values = by_tail(flat, law.ppf, law.isf)
         else:
             values = by_tail(flat, law.icdf, law.iccdf)
-        return np.asarray(values, dtype=float).reshape(np.shape(u)) + self.shift
+        return np.asarray(values + self.shift, dtype=float).reshape(np.shape(u))
 
     def _exact_moments(self) -> tuple[float, float] | None:
         if hasattr(self.law, "inv") or not hasattr(self.law, "std"):

@@ -28,7 +28,7 @@ def by_tail(u: Array, ppf: Callable[[Array], Array], isf: Callable[[Array], Arra
 
 def normal_score(below: Value, above: Value) -> Array:
     """The standard normal with probability `below` under it and `above` over it."""
-    return np.where(below <= above, ndtri(below), -ndtri(above))
+    return np.asarray(np.where(below <= above, ndtri(below), -ndtri(above)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,7 +161,7 @@ class MeanAndSpread(Distribution):
         return self.lower is not None or self.upper is not None
 
     def _spread(self, mean: Value) -> Value:
-        return self.std if self.std is not None else abs(mean) * (self.cov or 0.0)
+        return self.std if self.std is not None else np.abs(mean) * (self.cov or 0.0)
 
     def _kept(self, mean: Value, std: Value) -> tuple[Array, Array, Array]:
         """The probability cut off below, cut off above, and kept."""

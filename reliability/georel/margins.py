@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from georel.contract import Array, Check, Field, Span, Value
 from georel.errors import GeorelError, ModelError
@@ -255,10 +256,11 @@ class Margins:
     def invalid(name: str, where: str) -> ModelError:
         return ModelError(
             f"The model returned NaN for '{name}' at {where or 'its nominal values'}. Bound the input with "
-            'lower or upper, or mend the model. To count such samples as failures, set on_invalid = "failure".'
+            "lower or upper, or mend the model. To count such samples as failures, "
+            'set on_invalid = "failure".'
         )
 
 
-def with_system(values: Array, combine: Callable[..., Array]) -> Array:
+def with_system(values: NDArray[Any], combine: Callable[..., Any]) -> NDArray[Any]:
     """`values` by limit state, followed by the system's if there are several."""
     return values if len(values) == 1 else np.concatenate([values, combine(values, axis=0, keepdims=True)])

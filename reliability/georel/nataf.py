@@ -60,7 +60,7 @@ def groups(marginals: Mapping[str, Distribution], rhos: Mapping[tuple[str, str],
         members = np.flatnonzero(labels == label)
         group = tuple(names[i] for i in members)
         try:
-            found.append(Group(group, np.linalg.cholesky(matrix[np.ix_(members, members)])))
+            found.append(Group(group, np.linalg.cholesky(matrix[np.ix_(members, members)]).astype(float)))
         except np.linalg.LinAlgError:
             raise InputError(
                 f"correlations among {', '.join(map(repr, group))} cannot all hold: once mapped to normals "

@@ -55,7 +55,7 @@ class Inputs:
         fields = {name: value for name, value in given.items() if isinstance(value, RandomField)}
         grid = make_grid(fields, domain, review.needed_extent(given, model, signature) if fields else {})
         sources = {
-            name: Source.of(name, value, grid) if name in fields else Source()
+            name: Source.of(name, value, grid) if isinstance(value, RandomField) else Source()
             for name, value in given.items()
             if isinstance(value, Distribution | RandomField | BiasFit)
         }
@@ -139,7 +139,7 @@ class Inputs:
             kept = kept + share
         if (nodes := self.space.sources[name].variance) is not None:
             variance = np.interp(z, self.grid["z"], nodes.ravel())
-            kept = 1 - (1 - kept) / variance
+            normal = normal * np.sqrt(kept / (1 - (1 - kept) / variance))
         return given.marginal._from_normal(normal / np.sqrt(kept), given._mean_at(z))
 
     def _dependent(self, name: str, values: Mapping[str, Any], rows: int) -> Any:
@@ -214,8 +214,8 @@ class Inputs:
     def _borrowing(self, name: str) -> list[str]:
         own = self.space.sources[name]
         return [
-            f"To be correlated with '{other}' at every point, '{name}' takes {weight**2:.0%} of its variance "
-            f"from it, so it fluctuates less quickly than its scale_of_fluctuation says."
+            f"To be correlated with '{other}' at every point, '{name}' takes {weight**2:.0%} of its "
+            f"variance from it, so it fluctuates less quickly than its scale_of_fluctuation says."
             for other, weight in self.space.mixing[name]
             if (self.space.sources[other].thetas, self.space.sources[other].correlation)
             != (own.thetas, own.correlation)

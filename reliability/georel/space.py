@@ -61,7 +61,7 @@ class Space:
         return [row for name in names for row in range(self.owners[name].start, self.owners[name].stop)]
 
     def draw(self, key: Key, count: int) -> Array:
-        """A block of samples. Each input has its own stream, so changing one leaves the others' as they were."""
+        """A block of samples. Each input has its own stream, so changing one leaves the others alone."""
         u = np.empty((self.dimension, count))
         for name, rows in self.owners.items():
             generator((*key, name)).standard_normal(out=u[rows])

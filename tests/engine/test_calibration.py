@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT, agrees, one
 
 import georel as gr
+from support import ROOT, agrees, one
 
 DATA = ROOT / "studies" / "data"
 LOCAL = {"measured": "q_measured_knee", "predicted": "q_local_shear", "against": "embedment / leg_width"}
@@ -69,7 +69,9 @@ def test_a_bias_warns_beyond_the_tested_range():
     ],
 )
 def test_reduction_factors_match_eight_million_plain_samples(embedment, uncertain, expected):
-    result = gr.calibrate(bearing(embedment, uncertain), solve_for="load", between=(2, 40), target_beta=[2, 3])
+    result = gr.calibrate(
+        bearing(embedment, uncertain), solve_for="load", between=(2, 40), target_beta=[2, 3]
+    )
     assert (result.status == "ok").all()
     assert result.reduction_factor.values == pytest.approx(expected, rel=0.02)
 
@@ -96,7 +98,9 @@ def test_a_design_made_with_the_factor_has_the_target_beta():
 
 def test_how_deep_to_embed():
     inputs = {"depth": 1.0, "su": gr.Normal(10, 2), "load": 30.0}
-    result = gr.calibrate(gr.Problem("su*depth - load", inputs), solve_for="depth", between=(3, 20), target_beta=3)
+    result = gr.calibrate(
+        gr.Problem("su*depth - load", inputs), solve_for="depth", between=(3, 20), target_beta=3
+    )
     assert result.value.item() == pytest.approx(7.5, rel=0.015)
     assert agrees(
         gr.monte_carlo(gr.Problem("su*depth - load", inputs | {"depth": result.value.item()})), 1.35e-3

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import one, standard, tail
 
 import georel as gr
+from support import one, standard, tail
 
 BOWL = standard("3.5 - u0 + u1**2 + u2**2 + u3**2 + u4**2", "u0 u1 u2 u3 u4")
 
@@ -47,7 +47,9 @@ def test_a_zero_gradient_at_the_start_and_two_design_points():
     result = one(gr.form(standard("3 - a*b")))
     assert result.beta == pytest.approx(6**0.5, abs=1e-3)
     assert result.mode_beta.values == pytest.approx([6**0.5] * 2, abs=1e-3)
-    assert sorted(result.mode_design_point.sel(input="a").values) == pytest.approx([-(3**0.5), 3**0.5], abs=0.01)
+    assert sorted(result.mode_design_point.sel(input="a").values) == pytest.approx(
+        [-(3**0.5), 3**0.5], abs=0.01
+    )
 
 
 def test_a_stationary_point_is_passed_over():
@@ -93,7 +95,9 @@ def test_an_unused_input_has_no_importance():
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_units_do_not_matter(scale):
-    problem = gr.Problem("R - S", {"R": gr.Normal(25 * scale, 4 * scale), "S": gr.Normal(10 * scale, 3 * scale)})
+    problem = gr.Problem(
+        "R - S", {"R": gr.Normal(25 * scale, 4 * scale), "S": gr.Normal(10 * scale, 3 * scale)}
+    )
     assert one(gr.form(problem)).beta == pytest.approx(3, abs=1e-4)
 
 

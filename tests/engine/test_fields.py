@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from support import agrees, one, tail
 
 import georel as gr
+from support import agrees, one, tail
 
 CORRELATIONS = {
     "exponential": lambda t: np.exp(-2 * t),
@@ -55,7 +55,9 @@ def test_correlation_is_a_product_over_three_axes(model):
     assert f.dims == ("sample", "y", "x", "z")
     assert (f.y.values.tolist(), f.x.values.tolist()) == ([5, 15, 25], [-2, 0, 2])
     y, x, z = (CORRELATIONS[model]((f[axis] - f[axis][0]) / thetas[axis]) for axis in "yxz")
-    assert (f * f[:, 0, 0, 0]).mean("sample").values == pytest.approx((y * x * z).values, abs=4 * (2 / N) ** 0.5)
+    assert (f * f[:, 0, 0, 0]).mean("sample").values == pytest.approx(
+        (y * x * z).values, abs=4 * (2 / N) ** 0.5
+    )
 
 
 @pytest.mark.parametrize("model", CORRELATIONS)
@@ -140,7 +142,9 @@ def test_a_field_over_depth_must_be_read_as_a_field():
 )
 def test_a_field_correlated_with_another_input(other):
     inputs = {"f": gr.RandomField(gr.LogNormal(20, cov=0.4), {"z": 2.0}), "h": other}
-    problem = gr.Problem("at(f, 1) - at(h, 1)", inputs, domain=gr.Domain(depth=4), correlations={("f", "h"): 0.5})
+    problem = gr.Problem(
+        "at(f, 1) - at(h, 1)", inputs, domain=gr.Domain(depth=4), correlations={("f", "h"): 0.5}
+    )
     result = gr.sample(problem, N, seed=1)
     f, h = ((values - values.mean("sample")) / values.std("sample") for values in (result.f, result.h))
     assert (f * h).mean("sample").values == pytest.approx(0.5, abs=4.5 / N**0.5)
@@ -149,13 +153,17 @@ def test_a_field_correlated_with_another_input(other):
 
 def test_arithmetic_on_a_field_is_a_field():
     field = gr.RandomField(gr.Normal(10, 2), {"z": 2.0})
-    result = drawn(field, gr.Domain(depth=4), {"h": "2*f + 1", "a": "average(h, 1, 3) - 2*average(f, 1, 3)"}, 20)
+    result = drawn(
+        field, gr.Domain(depth=4), {"h": "2*f + 1", "a": "average(h, 1, 3) - 2*average(f, 1, 3)"}, 20
+    )
     assert result.h.values == pytest.approx(2 * result.f.values + 1)
     assert result.a.values == pytest.approx(1)
 
 
 def test_the_design_field_is_the_conditional_mean():
-    problem = gr.Problem("at(su, 4) - 14", {"su": gr.RandomField(gr.Normal(20, 2), {"z": 2.0})}, domain=gr.Domain(8))
+    problem = gr.Problem(
+        "at(su, 4) - 14", {"su": gr.RandomField(gr.Normal(20, 2), {"z": 2.0})}, domain=gr.Domain(8)
+    )
     weak = one(gr.form(problem)).design_field_su
     assert weak.values == pytest.approx(20 - 6 * np.exp(-np.abs(weak.z.values - 4)), abs=1e-3)
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import gamma
-from support import agrees, one, standard
 
 import georel as gr
+from support import agrees, one, standard
 
 GUMBEL_SCALE = 2 * 6**0.5 / np.pi
 LAWS = {
@@ -97,7 +97,9 @@ def test_an_unattainable_rho_is_refused_with_the_limit():
 def test_rhos_that_cannot_hold_together_are_refused_by_name():
     inputs = dict.fromkeys("abc", gr.LogNormal(1, cov=0.5))
     with pytest.raises(gr.InputError, match=r"'a', 'b', 'c'.*positive definite"):
-        gr.Problem("a + b - c", inputs, correlations=dict.fromkeys([("a", "b"), ("a", "c"), ("b", "c")], -0.45))
+        gr.Problem(
+            "a + b - c", inputs, correlations=dict.fromkeys([("a", "b"), ("a", "c"), ("b", "c")], -0.45)
+        )
 
 
 def test_derived_inputs_may_come_in_any_order():

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import agrees, one, standard, tail
 
 import georel as gr
+from support import agrees, one, standard, tail
 
 RARE_METHODS = [gr.failure_probability, gr.importance_sampling, gr.subset_simulation]
 KNOWN = {

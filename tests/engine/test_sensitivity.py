@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import one, standard, tail
 
 import georel as gr
+from support import one, standard, tail
 
 ISHIGAMI = gr.Problem(
     "sin(a) + 7*sin(b)**2 + 0.1*c**4*sin(a)", dict.fromkeys("abc", gr.Uniform(-np.pi, np.pi))

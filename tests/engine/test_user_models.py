@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 import pytest
-from support import agrees, one, standard, tail
 
 import georel as gr
+from support import agrees, one, standard, tail
 
 SAMPLERS = [gr.monte_carlo, gr.failure_probability, gr.subset_simulation, gr.importance_sampling]
 

@@ -12,13 +12,13 @@ import dask
 import psutil
 import pytest
 from distributed import Client, LocalCluster
-from support import ROOT, same_numbers, standard, write
 
 import georel as gr
 from georel.execution.clusters import queue_cluster
 from georel.execution.setups import read_setup
 from georel.study.checks import try_model
 from georel.study.load import load_study
+from support import ROOT, same_numbers, standard, write
 
 EVERYTHING = """\
 seed = 3
@@ -121,7 +121,10 @@ def test_workers_with_another_version_are_refused(client):
 
     client.run(pretend, "0.0.0")
     try:
-        with gr.cluster(client.scheduler.address), pytest.raises(gr.RunError, match=r"georel 0\.0\.0 against"):
+        with (
+            gr.cluster(client.scheduler.address),
+            pytest.raises(gr.RunError, match=r"georel 0\.0\.0 against"),
+        ):
             gr.monte_carlo(standard("3 - a", "a"))
     finally:
         client.run(pretend, gr.__version__)
@@ -153,13 +156,17 @@ def test_workers_killed_again_and_again_on_a_cluster_that_listens_on_loopback(tm
 def test_an_unreachable_scheduler(command):
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
-        write(Path("gone.yaml"), f"scheduler:\n  address: tcp://127.0.0.1:{held.getsockname()[1]}\n  timeout: 1")
+        write(
+            Path("gone.yaml"), f"scheduler:\n  address: tcp://127.0.0.1:{held.getsockname()[1]}\n  timeout: 1"
+        )
         ran = command("run", study(Path()), "--cluster", "gone.yaml")
     assert ran.status == 1
     assert "Cannot reach a Dask scheduler at tcp://127.0.0.1" in ran.err
 
 
-@pytest.mark.parametrize(("name", "directive"), [("slurm", "#SBATCH -t 01:00:00"), ("pbs", "walltime=01:00:00")])
+@pytest.mark.parametrize(
+    ("name", "directive"), [("slurm", "#SBATCH -t 01:00:00"), ("pbs", "walltime=01:00:00")]
+)
 def test_a_queues_job_script_retires_its_worker_before_the_wall_time(name, directive):
     setup = read_setup(name)
     setup.options["scheduler_options"]["host"] = "127.0.0.1"
@@ -171,7 +178,9 @@ def test_a_queues_job_script_retires_its_worker_before_the_wall_time(name, direc
 
 def test_the_kubernetes_set_up_is_a_schedulers_address(tmp_path, client):
     text = (ROOT / "dask_configs" / "kubernetes.yaml").read_text()
-    with gr.cluster(write(tmp_path / "k.yaml", text.replace("tcp://127.0.0.1:8786", client.scheduler.address))):
+    with gr.cluster(
+        write(tmp_path / "k.yaml", text.replace("tcp://127.0.0.1:8786", client.scheduler.address))
+    ):
         found = gr.monte_carlo(standard("2 - a", "a"))
     assert found.equals(gr.monte_carlo(standard("2 - a", "a")))
 

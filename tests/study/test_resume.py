@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 from filelock import FileLock
-from support import GEOREL, same_numbers, write
 
 import georel as gr
+from support import GEOREL, same_numbers, write
 
 MODEL = """\
 import os, time
@@ -46,7 +46,12 @@ case = [1, 2, 3]
 def calls(tmp_path, monkeypatch):
     """Sets the study up. Gives the case of each block that the model has run since it was last asked."""
     monkeypatch.chdir(tmp_path)
-    for name, text in {"model.py": MODEL, "parts.py": "FACTOR = 1", "offset.txt": "0", "study.toml": STUDY}.items():
+    for name, text in {
+        "model.py": MODEL,
+        "parts.py": "FACTOR = 1",
+        "offset.txt": "0",
+        "study.toml": STUDY,
+    }.items():
         write(Path(name), text)
     monkeypatch.setenv("CALLS", str(log := write(tmp_path / "calls.log", "")))
 

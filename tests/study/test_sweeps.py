@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import write
 
 import georel as gr
+from support import write
 
 BASE = """\
 [model]
@@ -23,7 +23,9 @@ def run(folder, text, base=BASE):
 
 
 def test_a_sweep_over_a_constant_a_mean_and_a_parameter(tmp_path):
-    form = run(tmp_path, '[sweep]\nfactor = [1, 2]\nR = [20, 25, 30]\n"S.cov" = [0.1, 0.2]\n[analyses.form]')["form"]
+    form = run(tmp_path, '[sweep]\nfactor = [1, 2]\nR = [20, 25, 30]\n"S.cov" = [0.1, 0.2]\n[analyses.form]')[
+        "form"
+    ]
     assert form["beta"].dims == ("factor", "R", "S.cov", "limit_state")
     exact = (form["factor"] * form["R"] - 10) / np.hypot(4 * form["factor"], 10 * form["S.cov"])
     assert form["beta"].values[..., 0] == pytest.approx(exact.values, abs=1e-4)
@@ -37,15 +39,22 @@ def test_cases_share_their_random_numbers(tmp_path):
 
 
 def test_a_sweep_over_theta_and_the_domain(tmp_path):
-    base = BASE.replace("* R", "* average(R, 0, 10)").replace("4.0", "4.0, scale_of_fluctuation = { z = 1.0 }")
-    sweep = '[domain]\ndepth = 10\n[sweep]\n"R.scale_of_fluctuation.z" = [2.0, 1e6]\n"domain.depth" = [10, 12]\n'
+    base = BASE.replace("* R", "* average(R, 0, 10)").replace(
+        "4.0", "4.0, scale_of_fluctuation = { z = 1.0 }"
+    )
+    sweep = (
+        '[domain]\ndepth = 10\n[sweep]\n"R.scale_of_fluctuation.z" = [2.0, 1e6]\n"domain.depth" = [10, 12]\n'
+    )
     form = run(tmp_path, sweep + "[analyses.form]", base)["form"]
     exact = 15 / np.sqrt(9 + 16 * np.array([[0.18, 0.18], [1, 1]]))
     assert form["beta"].values[..., 0] == pytest.approx(exact, abs=0.005)
 
 
 def test_a_list_of_cases_from_a_spreadsheet(tmp_path):
-    write(tmp_path / "cases.csv", "\ufeffQuay wall options;;\n\n Case ;FACTOR;R.std\nnorth;1,5;\nsouth;1,0;2,5\n")
+    write(
+        tmp_path / "cases.csv",
+        "\ufeffQuay wall options;;\n\n Case ;FACTOR;R.std\nnorth;1,5;\nsouth;1,0;2,5\n",
+    )
     form = run(tmp_path, '[cases]\nfile = "cases.csv"\n[sweep]\nS = [5, 10]\n[analyses.form]')["form"]
     assert form["beta"].sel(case="north", S=10).item() == pytest.approx(27.5 / np.hypot(6, 3), abs=1e-4)
     assert form["beta"].sel(case="south", S=5).item() == pytest.approx(20 / np.hypot(2.5, 3), abs=1e-4)
@@ -61,7 +70,10 @@ def test_a_swept_name_that_an_analysis_also_uses(tmp_path):
 def test_a_failed_case_is_recorded_and_the_others_finish(command, cause):
     base = BASE.replace("factor * R", "sqrt(factor) * R")
     sweep = "factor = [-1.0, 1.0, 4.0]" if cause == "model" else '"R.std" = [-1.0, 4.0, 2.0]'
-    write(Path("study.toml"), f"target_beta = 1.0\n{base}[sweep]\n{sweep}\n[analyses.monte_carlo]\n[analyses.form]")
+    write(
+        Path("study.toml"),
+        f"target_beta = 1.0\n{base}[sweep]\n{sweep}\n[analyses.monte_carlo]\n[analyses.form]",
+    )
     ran = command("run", "study.toml")
     assert ran.status == 1
     assert "1 of 3 cases failed" in ran.err

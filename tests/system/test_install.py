@@ -6,6 +6,7 @@ import sys
 import sysconfig
 
 import pytest
+
 from support import ROOT
 
 pytestmark = pytest.mark.system

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import ROOT, georel, same_numbers, write
 
 import georel as gr
+from support import ROOT, georel, same_numbers, write
 
 pytestmark = pytest.mark.system
 
@@ -118,17 +118,22 @@ def slurm():
 
 
 def run_on(slurm, folder, pause=0, **changes):
-    """The study on the shipped set-up, kept to loopback. Gives the finished command and the jobs that worked."""
+    """The study on the shipped set-up, kept to loopback. Gives the command and the jobs that worked."""
     setup = yaml.safe_load((ROOT / "dask_configs" / "slurm.yaml").read_text())
     loopback = {"scheduler-options": {"host": "127.0.0.1"}, "log-directory": str(folder / "logs")}
     listen = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    setup["jobqueue"]["slurm"] |= loopback | changes | {"worker-extra-args": listen + changes.get("worker-extra-args", [])}
+    setup["jobqueue"]["slurm"] |= (
+        loopback | changes | {"worker-extra-args": listen + changes.get("worker-extra-args", [])}
+    )
     write(folder / "cluster.yaml", yaml.safe_dump(setup))
     write(folder / "model.py", MODEL)
     write(folder / "study.toml", STUDY)
     (folder / "jobs").mkdir()
     environment = slurm | {"JOBS": str(folder / "jobs"), "PAUSE": str(pause)}
-    ran = georel("run", "study.toml", "--cluster", "cluster.yaml", "--workers", 2, cwd=folder, env=environment)
+    environment["DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT"] = "1s"
+    ran = georel(
+        "run", "study.toml", "--cluster", "cluster.yaml", "--workers", 2, cwd=folder, env=environment
+    )
     return ran, list((folder / "jobs").iterdir())
 
 
@@ -141,7 +146,7 @@ def test_a_sweep_on_slurm_gives_the_threaded_numbers(slurm, tmp_path):
 
 
 def test_workers_that_retire_are_replaced(slurm, tmp_path):
-    ran, jobs = run_on(slurm, tmp_path, pause=0.7, **{"worker-extra-args": ["--lifetime", "10s"]})
+    ran, jobs = run_on(slurm, tmp_path, pause=0.4, **{"worker-extra-args": ["--lifetime", "10s"]})
     assert ran.returncode == 0, ran.stderr
     assert len(jobs) > 2
     assert same_numbers(gr.open_results(tmp_path / "results/study"), gr.run_study(tmp_path / "study.toml"))

@@ -64,6 +64,8 @@ class Designs:
             estimate = failure_probabilities(job, target_cov, MAX_EVALUATIONS, self.index)[-1]
             preparation = prepare(problem, job.runner, seed)
         self.evaluations += job.evaluations
+        if preparation and np.isfinite(preparation.pf_factor):
+            estimate = replace(estimate, upper=min(estimate.upper * preparation.pf_factor, 1.0))
         if preparation and preparation.pf_factor > MATTERS:
             return replace(estimate, status="suspect", message=preparation.note)
         return estimate
@@ -112,8 +114,8 @@ def _solve(
             f"{b:.2f}" if abs(b) < root.FARTHEST else f"beyond {b:g}" for b in (betas.min(), betas.max())
         )
         message = (
-            f"The target β = {target:g} cannot be reached: with {name} between {values[0]:g} and {values[-1]:g}, "
-            f"β runs from {low} to {high}. Widen between, or solve for another input."
+            f"The target β = {target:g} cannot be reached: with {name} between {values[0]:g} and "
+            f"{values[-1]:g}, β runs from {low} to {high}. Widen between, or solve for another input."
         )
         return _Solution("unconverged", message, np.full(len(designs.problem._inputs.space.sources), np.nan))
     value = root.refine(lambda v: designs.beta(v, target_cov, seed), values, betas, found[0], target)

@@ -81,7 +81,7 @@ def sample(problem: Problem, samples: int = 1000, seed: int = 0) -> xr.Dataset:
     }
     variables = placed(problem, "sample", {f"{n}_input" if n in taken else n: a for n, a in arrays.items()})
     result = xr.Dataset(variables, attrs=dataset("sample", problem, {}, seed, {"samples": samples}).attrs)
-    for name in result.variables:
-        if unit := "m" if name in taken else problem._unit(str(name)):
+    for name in map(str, result.variables):
+        if unit := "m" if name in taken else problem._unit(name):
             result[name].attrs["units"] = unit
     return result

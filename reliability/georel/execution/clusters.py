@@ -31,7 +31,7 @@ def queue_cluster(setup: Setup) -> Any:
             f"{setup.kind.upper()} needs dask-jobqueue: install georel with its extra 'hpc'."
         ) from None
     kind = getattr(dask_jobqueue, QUEUES[setup.kind])
-    takers = (kind.job_cls, dask_jobqueue.core.Job, dask_jobqueue.JobQueueCluster)
+    takers = (kind.job_cls, dask_jobqueue.core.Job, dask_jobqueue.core.JobQueueCluster)
     known = {name for taker in takers for name in inspect.signature(taker.__init__).parameters}
     for key in setup.options.keys() - known:
         raise InputError(f"jobqueue.{setup.kind}: unknown key '{key}'. {suggest(key, sorted(known))}")
@@ -48,7 +48,7 @@ def _adapt(cluster: Any, setup: Setup, workers: int) -> None:
             f"There is no '{submit}' command here. Run on a node that can submit {setup.kind.upper()} jobs."
         )
     try:
-        cluster.scale(jobs=1)
+        cluster.worker_spec.update(cluster.new_worker_spec())  # `scale` would swallow the refusal
         cluster.sync(cluster._correct_state)
     except RuntimeError as error:
         reason = str(error).rpartition("stderr:")[2].strip()
@@ -73,6 +73,7 @@ def _distributed(setup: Setup, workers: int | None, stack: ExitStack) -> Runner:
         target = stack.enter_context(LocalCluster(**options, **loopback, **quiet))
     elif setup.kind in QUEUES:
         target = stack.enter_context(queue_cluster(setup))
+        stack.callback(target._created.clear)  # closing would trip over any job that the queue refused
         _adapt(target, setup, workers := workers or _QUEUE_WORKERS)
     try:
         client = Client(target, timeout=setup.options.get("timeout", _TIMEOUT), set_as_default=False)

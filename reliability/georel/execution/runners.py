@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from queue import Empty, SimpleQueue
+from types import FunctionType
 from typing import Any
 
 import cloudpickle
@@ -23,6 +24,10 @@ _TASK_SECONDS = 0.25
 """Small items travel in batches that take about this long, to hide the scheduler's overhead."""
 _ROUND_TRIP = 0.01
 """The steps of a search come one at a time. While they take less than this, sending them costs more."""
+_NO_WORKERS = (
+    "Waiting for workers: the scheduler has none yet. If their jobs have left the queue, "
+    "read their logs, and check that the nodes can reach this machine and run this Python."
+)
 _DEATHS = 25
 """How often the scheduler may give up on a batch, because its workers died, before the run does."""
 
@@ -92,7 +97,7 @@ def _versions() -> dict[str, str]:
 
 def _guarded() -> Callable[[dict[str, str], bytes, bytes], Any]:
     """A task that compares versions first. It is pickled by value, so that any worker can run it."""
-    versions = type(_versions)(_versions.__code__, {"__builtins__": __builtins__})
+    versions = FunctionType(_versions.__code__, {"__builtins__": __builtins__})
 
     def guarded(expected: dict[str, str], packed_task: bytes, packed_items: bytes) -> Any:
         if (found := versions()) != expected:
@@ -184,7 +189,7 @@ class Distributed(Runner):
                     "The connection to the Dask scheduler was lost. Run the same command to carry on."
                 )
             if waited == 30 and not self._client.nthreads():
-                print("Waiting for workers: the scheduler has none yet.", file=sys.stderr)
+                print(_NO_WORKERS, file=sys.stderr)
 
     def _collect(self, future: Any, deaths: int) -> tuple[float, list[Any]] | None:
         """A batch's duration and results, or None if it must be sent again."""
@@ -227,7 +232,7 @@ def current_runner() -> Runner:
         return runner
     if "distributed" in sys.modules:
         from distributed import default_client
-        from distributed.worker import thread_state
+        from distributed.utils import thread_state
 
         if hasattr(thread_state, "execution_state"):
             return Runner()

@@ -46,7 +46,7 @@ class Expansion:
             values = np.concatenate([self.matrix[to, of] @ stacked[:, of] for to, of in self.bands], axis=1)
         else:
             values = self.matrix @ stacked
-        return values.reshape(*shape[:axis], self.nodes, *shape[axis + 1 :])
+        return np.asarray(values).reshape(*shape[:axis], self.nodes, *shape[axis + 1 :])
 
     def row(self, node: int) -> Array:
         """The weights of one node on the terms: a unit vector."""
@@ -54,7 +54,7 @@ class Expansion:
             return np.ones(1) if self.matrix is None else self.matrix[node]
         weights = np.zeros(self.terms)
         weights[: node + 1] = np.append(np.cumprod(self.links[:node][::-1])[::-1], 1.0)
-        return weights * np.sqrt(1 - np.append(0.0, self.links) ** 2)
+        return np.asarray(weights * np.sqrt(1 - np.append(0.0, self.links) ** 2))
 
 
 CONSTANT = Expansion(1, 1)

@@ -8,7 +8,7 @@ from georel.contract import Array
 
 
 def exponential(lag: Array) -> Array:
-    return np.exp(-2 * np.abs(lag))
+    return np.asarray(np.exp(-2 * np.abs(lag)))
 
 
 def squared_exponential(lag: Array) -> Array:
@@ -16,7 +16,7 @@ def squared_exponential(lag: Array) -> Array:
 
 
 def second_order_markov(lag: Array) -> Array:
-    return (1 + 4 * np.abs(lag)) * np.exp(-4 * np.abs(lag))
+    return np.asarray((1 + 4 * np.abs(lag)) * np.exp(-4 * np.abs(lag)))
 
 
 MODELS: dict[str, Callable[[Array], Array]] = {

@@ -86,10 +86,10 @@ def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField
             axis = max(sizes, key=sizes.__getitem__)
             setting = "Lower sections" if axis == "y" else f"Set a wider spacing = {{ {axis} = ... }}"
             limit = f"{LARGEST_SMOOTH:,} along one axis" if smooth else f"{LARGEST:,} in all"
+            nodes = " by ".join(f"{n:,} along {a}" for a, n in sizes.items())
             raise InputError(
-                f"The grid of '{name}' is too large: {' by '.join(f'{n:,} along {a}' for a, n in sizes.items())}"
-                f", and the limit is {limit}. {setting} or a smaller {_EXTENT[axis]} in the domain, "
-                "or check the scale_of_fluctuation."
+                f"The grid of '{name}' is too large: {nodes}, and the limit is {limit}. {setting} or a "
+                f"smaller {_EXTENT[axis]} in the domain, or check the scale_of_fluctuation."
             )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ class Line:
         if values[0].size < 256:
             np.cumsum(pieces, axis=0, out=pieces)
         else:  # row by row is several times faster than cumsum down a wide array
-            for before, row in zip(pieces, pieces[1:], strict=False):
+            for before, row in pairwise(pieces):
                 row += before
         return table
 
@@ -189,7 +190,7 @@ class GridField(Field):
 
     def _profile(self, across: Span) -> Array:
         """The table down z after averaging over a window in x that all samples share."""
-        key = tuple(np.ravel(across)) if "x" in self.axes else None
+        key = tuple(np.ravel(np.asarray(across))) if "x" in self.axes else None
         if key not in self._profiles:
             values = self.values[0] if key is None else np.tensordot(self.x.weights(across), self.values, 1)
             self._profiles[key] = self.z.table(values)[None]

@@ -200,7 +200,7 @@ def _compared(chains: _Outcome, weighted: _Outcome | None, found: float) -> _Out
 
 
 def failure_probabilities(job: Job, target_cov: float, most: int, only: int | None = None) -> list[Estimate]:
-    """An estimate for each limit state and then the system, or for `only` one, in `most` evaluations in all."""
+    """For each limit state and then the system, or for `only` one, in `most` evaluations in all."""
     margins, outcomes = job.margins, []
     indices = range(len(margins.names)) if only is None else range(only, only + 1)
     u = margins.space.draw(job.key("pilot"), subset.population(margins.space, min(_PILOT, most // 8)))

@@ -62,7 +62,9 @@ def _directions(job: Job) -> dict[str, Array]:
         count = int(
             np.clip((sizes**2 > 1e-4 * lifted.shape[1]).sum(), 1, _DIRECTIONS + min(margins.sections, 6) - 1)
         )
-        directions[name] = vectors[:, :count].T.copy()  # a view would change its layout on its way to a worker
+        directions[name] = vectors[
+            :, :count
+        ].T.copy()  # a view would change its layout on its way to a worker
     return directions
 
 
@@ -137,7 +139,8 @@ def _pursue(design: Array, y: Array) -> tuple[list[int], float]:
 def _expand(polynomials: list[Array], y: Array, member: Array, note: str) -> Expansion:
     """`member` is (group, feature). A fifth of the samples is kept from the choice of terms, to judge it."""
     if why := unusable(y):
-        return Expansion(*np.full((2, len(member)), np.nan), np.nan, np.nan, "failed", why)
+        blank = np.full(len(member), np.nan)
+        return Expansion(blank, blank, np.nan, np.nan, "failed", why)
     y, used = (y - y.mean()) / y.std(), min(len(y) * 4 // 5, 4000)
     best, stale = (np.inf, np.zeros((1, len(polynomials)), dtype=int)), 0
     for degree in range(1, _DEGREE + 1):
@@ -162,7 +165,7 @@ def _expand(polynomials: list[Array], y: Array, member: Array, note: str) -> Exp
         involved @ squares / variance,
     )
     status = "ok" if error <= GOOD else "imprecise" if error <= POOR else "suspect"
-    doubt = f"The polynomial leaves {error:.1%} of the variance unexplained, and the indices may be out by as much."
+    doubt = f"The fit leaves {error:.1%} of the variance unexplained, and the indices may be out by as much."
     message = sentences(f"{doubt} Raise samples, or use sobol." * (status != "ok"), note)
     return Expansion(first, total, error, float(terms.sum(axis=1).max()), status, message)
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import nnls
 from scipy.special import ndtri
 
@@ -103,7 +104,7 @@ def _line_search(
         return u + move, 1.0
     longest = min(1.0, max(4.0, float(np.linalg.norm(u))) / max(length, 1e-300))
 
-    def better(points: Array, distances: Array) -> Array:
+    def better(points: Array, distances: Array) -> NDArray[np.intp]:
         merit = (points**2).sum(axis=0) / 2 + weight * np.abs(distances)
         return np.flatnonzero(merit < u @ u / 2 + weight * abs(distance))
 
@@ -118,7 +119,7 @@ def _line_search(
     return None
 
 
-def _nearest(normals: Array, offsets: Array) -> tuple[Array, Array] | None:
+def _nearest(normals: Array, offsets: Array) -> tuple[Array, NDArray[np.bool]] | None:
     """The shortest u with normals @ u >= offsets, and which planes hold it there."""
     system = np.vstack([normals.T, offsets])
     weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(offsets))[0]
@@ -138,9 +139,8 @@ def _corner(
     near, aligned = _tolerances(step)
     planes: list[tuple[Array, float]] = []
     for _ in range(min(iterations, 40)):
-        probe = u + 30 * FINE * rng.standard_normal(
-            len(u)
-        )  # a difference across the crease would mix its sides
+        # A difference across the crease would mix its sides.
+        probe = u + 30 * FINE * rng.standard_normal(len(u))
         if (plane := _plane(g, probe, step)) is None or np.linalg.norm(u) > _FAR:
             return None
         normal, distance, slope = plane

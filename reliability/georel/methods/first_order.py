@@ -22,7 +22,7 @@ _SCATTER = 200
 
 @dataclass(frozen=True)
 class Approximation:
-    """A result of FORM or SORM. `checked` is the sampled pf. `harmless` marks a limit state that cannot fail."""
+    """A result of FORM or SORM. `checked` is the sampled pf, and `harmless` says that nothing can fail."""
 
     modes: list[Mode] = field(default_factory=list)
     pf: float = np.nan
@@ -36,7 +36,7 @@ class Approximation:
 
     @property
     def distinct(self) -> list[Mode]:
-        """One mode for each design point, the likeliest first. One that all sections share stands in the middle."""
+        """A mode for each design point, the likeliest first. One that sections share is at the middle."""
         shared: dict[int, list[Mode]] = {}
         for mode in sorted(self.modes, key=lambda mode: mode.design.equivalent):
             shared.setdefault(id(mode.design), []).append(mode)
@@ -44,7 +44,7 @@ class Approximation:
 
 
 def combine(margins: Margins, modes: list[Mode]) -> Approximation:
-    """β is the index that is equivalent to pf. It falls back on the nearest plane's where pf rounds to 0 or 1."""
+    """β is the index that is equivalent to pf, or the nearest plane's where pf rounds to 0 or 1."""
     pf = min(float(union(margins, modes).sum()), 1.0)
     sections = [0] if margins.alike else range(margins.sections)
     by_section = [[mode for mode in modes if mode.section == section] for section in sections]
@@ -64,8 +64,8 @@ def locate(job: Job, index: int, iterations: int) -> Approximation:
         message = (
             "There is no design point: the search found no failure, however far it went."
             if search.out_of_reach
-            else f"No design point was found in {iterations} iteration{'s' * (iterations > 1)} from any start. "
-            "Raise max_iterations, or use failure_probability."
+            else f"No design point was found in {iterations} iteration{'s' * (iterations > 1)} from any "
+            "start. Raise max_iterations, or use failure_probability."
         )
         return Approximation(
             evaluations=spent, status="unconverged", message=message, harmless=search.out_of_reach
@@ -108,8 +108,10 @@ def check(job: Job, index: int, found: Approximation, most: int) -> Approximatio
             found, message=sentences(found.message, f"Sampling gives about {sampled.pf:.2g}." * (not near))
         )
     seen = f"gives about {sampled.pf:.2g}" if sampled.pf > 0 else "finds no failure"
-    note = f"Sampling about the design point {seen}, which does not bear out {found.pf:.2g}. Use failure_probability."
-    return replace(found, status="suspect", message=sentences(found.message, note))
+    note = f"Sampling about the design point {seen}, which does not bear out {found.pf:.2g}."
+    return replace(
+        found, status="suspect", message=sentences(found.message, note, "Use failure_probability.")
+    )
 
 
 def system(margins: Margins, parts: list[Approximation]) -> Approximation:
@@ -149,7 +151,7 @@ def _alone(margins: Margins, mode: Mode, name: str) -> float:
 
 
 def _mode_importance(job: Job, mode: Mode) -> Array:
-    """Squared direction cosines by input. Correlated inputs are each varied alone, so their order is immaterial."""
+    """Squared direction cosines by input. Correlated inputs are varied alone, whatever their order."""
     space = job.margins.space
     owners = section_space(space, mode.section).owners
     shares = {name: float((mode.design.normal[rows] ** 2).sum()) for name, rows in owners.items()}
@@ -157,7 +159,7 @@ def _mode_importance(job: Job, mode: Mode) -> Array:
     alone = job.map(partial(_alone, job.margins, mode), linked)
     if np.isfinite(alone).all() and sum(alone) > 0:
         shares.update(zip(linked, alone, strict=True))
-    return np.array(list(shares.values())) / sum(shares.values())
+    return np.array([share / sum(shares.values()) for share in shares.values()])
 
 
 def importance(job: Job, found: Approximation) -> Array:

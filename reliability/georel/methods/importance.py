@@ -15,7 +15,7 @@ from georel.methods.modes import Mode, lifted
 from georel.space import Key
 
 _CENTRES = 2 * 10**7
-"""The most numbers that a mixture's centres may hold. Beyond it they are thinned, which costs only precision."""
+"""The most numbers that a mixture's centres may hold. Thinning them costs only precision."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _block(
 
 
 def draw_batch(job: Job, index: int, mixture: Mixture | None, key: Key, count: int, keep: int = 0) -> Batch:
-    """`count` samples of limit state `index`, keeping `keep` points of each block. No mixture is plain sampling."""
+    """Samples of limit state `index`, with `keep` points of each block. No mixture is plain sampling."""
     job.spend(count)
     size = min(job.piece(count), max(count // 2, 2048))
     task = partial(_block, job.margins, index, mixture, key, keep)
@@ -93,7 +93,7 @@ def around(margins: Margins, modes: list[Mode]) -> Mixture | None:
 
 
 def invalid_note(job: Job, failures: Failures, point: Array | None) -> str:
-    """Samples that the model could not evaluate were counted as failures. Where that matters, it is an error."""
+    """Samples that the model could not evaluate count as failures. Where that matters, it is an error."""
     if point is None:
         return ""
     share = failures.invalid / failures.weights.sum()

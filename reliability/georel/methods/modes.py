@@ -42,7 +42,7 @@ class SectionSearch:
         self.sign, self.crossed, self.reach = 1.0, False, 0.0
 
     def surface(self, v: Array) -> Array:
-        values = self.sign * self.job.evaluate(v, self.section, lenient=True)[self.index, 0]
+        values: Array = self.sign * self.job.evaluate(v, self.section, lenient=True)[self.index, 0]
         self.crossed |= bool((values <= 0).any())
         return values
 
@@ -95,7 +95,7 @@ class SectionSearch:
         return min(point.equivalent for point in self.found)
 
     def _cover(self, points: Array) -> Array:
-        """How far beyond the nearest known tangent plane each point lies, with some allowance for curvature."""
+        """How far beyond the nearest known tangent plane each point lies, allowing for curvature."""
         depths = [point.normal @ points - _COVERED * point.beta for point in self.found]
         return np.asarray(np.max(depths, axis=0)) if depths else np.full(points.shape[1], -np.inf)
 

@@ -63,7 +63,7 @@ class Outputs:
 def unusable(values: Array, failure: bool = False) -> str:
     """Why these outputs have no variance to share out, or nothing."""
     if not np.isfinite(values).all():
-        return 'Some margins are infinite or could not be evaluated, so there is no variance. Try of = "failure".'
+        return 'Some margins are infinite or invalid, so there is no variance. Try of = "failure".'
     if failure and (values.all() or not values.any()):
         which = "Every sample fails" if values.any() else "No sample fails"
         return f"{which}, so there is no variance to share. Raise samples, or read the importance from form."

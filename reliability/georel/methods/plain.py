@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from georel.contract import Array
@@ -64,7 +66,7 @@ def _sobol_block(margins: Margins, key: Key, block: tuple[int, int, int]) -> Arr
     return _count(margins(u))
 
 
-def _estimates(counts: Array, samples: int, sections: int) -> list[Estimate]:
+def _estimates(counts: NDArray[Any], samples: int, sections: int) -> list[Estimate]:
     found = []
     for failures, failed_sections, invalid in counts.T:
         estimate = binomial(int(failures), samples, failed_sections / samples / sections)
@@ -86,7 +88,7 @@ def _with_histories(trail: list[tuple[int, list[Estimate]]]) -> list[Estimate]:
     ]
 
 
-def _precise(counts: Array, samples: int, target_cov: float | None) -> bool:
+def _precise(counts: NDArray[Any], samples: int, target_cov: float | None) -> bool:
     failures = counts[0]
     return target_cov is not None and bool(
         (failures > 0).all() and (1 - failures / samples <= failures * target_cov**2).all()
@@ -115,7 +117,7 @@ def random_points(job: Job, samples: int, target_cov: float | None) -> list[Esti
     return [estimate.judged(target_cov) for estimate in _with_histories(trail)]
 
 
-def _from_replicates(counts: Array, each: int, sections: int) -> list[Estimate]:
+def _from_replicates(counts: NDArray[Any], each: int, sections: int) -> list[Estimate]:
     """`counts` is (replicate, kind, label). Equal replicates are still uncertain by a sample each."""
     found = []
     for estimate, failures in zip(

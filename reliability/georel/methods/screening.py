@@ -62,7 +62,8 @@ def elementary_effects(job: Job, trajectories: int) -> list[Effects]:
     found = []
     for y in np.hstack(job.map(partial(_walk, outputs, job.key("morris")), blocks)):
         if why := unusable(y):
-            found.append(Effects(*np.full((3, len(sets)), np.nan), "failed", why))
+            blank = np.full(len(sets), np.nan)
+            found.append(Effects(blank, blank, blank, "failed", why))
             continue
         measures = analysis.analyze(
             factors, design, y, num_levels=_LEVELS, seed=generator(job.key("bootstrap"))

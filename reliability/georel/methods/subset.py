@@ -9,6 +9,7 @@ within chains and between levels.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def _least(values: Array, index: int) -> Array:
     return np.asarray(np.where(np.isnan(values[index]), -np.inf, values[index]).min(axis=0))
 
 
-def _seeds(g: Array) -> tuple[Array, float] | None:
+def _seeds(g: Array) -> tuple[Any, float] | None:
     """The lowest tenth of the samples and the threshold that they lie under, allowing for ties."""
     threshold = float(np.partition(g, len(g) // CHAIN)[len(g) // CHAIN])
     if not (g < threshold).any():

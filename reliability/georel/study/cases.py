@@ -13,6 +13,7 @@ import numpy as np
 
 from georel.errors import InputError, suggest
 from georel.files.table import read_table
+from georel.files.units import conflict
 from georel.study.schema import CasesTable, DomainTable
 
 CASE = "case"
@@ -71,8 +72,20 @@ def _label(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
-def listed(given: CasesTable, folder: Path, current: Mapping[str, Any]) -> Dimension:
-    """One case for each row. A blank cell keeps the study's value. `current` has every input's entry or default."""
+def _check_unit(where: str, key: str, stated: str | None, units: Mapping[str, str]) -> None:
+    """Nothing in a case list is converted, so a column must be in its input's own unit."""
+    head, _, rest = key.partition(".")
+    wanted = units.get(head) if rest in ("", "value", "mean", "std", "lower", "upper", "nominal") else None
+    wanted = "m" if rest.startswith("scale_of_fluctuation") else "-" if rest == "cov" else wanted
+    if conflict(stated, wanted) or (stated, wanted) == ("%", "-"):
+        right = "a plain ratio" if wanted == "-" else f"in {wanted}"
+        raise InputError(f"{where} is in {stated}, but {key} is {right}. Convert the column.")
+
+
+def listed(
+    given: CasesTable, folder: Path, current: Mapping[str, Any], units: Mapping[str, str]
+) -> Dimension:
+    """A case for each row. A blank cell keeps the input's entry or default, which `current` holds."""
     path, names = folder / given.file, list(current)
     expected = [
         *names,
@@ -92,11 +105,14 @@ def listed(given: CasesTable, folder: Path, current: Mapping[str, Any]) -> Dimen
             labels = table.texts(column)
         elif head in names or head not in _REMARKS:
             _check_key(f"{path}: the column '{column}'", key := head + dot + rest.lower(), names)
+            _check_unit(f"{path}: the column '{column}'", key, table.unit(column), units)
             now = current.get(head)
             now = now.get(rest.lower() or "value") if isinstance(now, dict) else now
             if isinstance(now, str | bool):
                 words = {"true": True, "false": False} if isinstance(now, bool) else {}
-                cells = [words.get(text.lower(), text) if text else None for text in table.texts(column)]
+                cells: list[Any] = [
+                    words.get(text.lower(), text) if text else None for text in table.texts(column)
+                ]
             else:
                 cells = [
                     None if np.isnan(n) else int(n) if type(now) is int and n % 1 == 0 else float(n)

@@ -6,6 +6,7 @@ from georel.analyses.calibration import Designs
 from georel.analyses.labels import check_problem
 from georel.errors import GeorelError, InputError, ModelError
 from georel.margins import Margins
+from georel.preparation import check_step
 from georel.problem import Problem
 from georel.study import rule
 from georel.study.load import Study
@@ -33,6 +34,8 @@ def check_analyses(study: Study) -> None:
     for name, analysis in study.analyses.items():
         try:
             check_problem(problem, random=analysis.kind != "evaluate")
+            if analysis.kind != "evaluate":
+                check_step(problem)
             if analysis.kind == "calibrate":
                 options = analysis.options
                 for end in options["between"]:

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from georel.bias import BiasFit, fit_bias
+from georel.bias import BiasFit, fit_bias, read_tests
 from georel.distributions import FAMILIES
 from georel.errors import InputError, suggest
 from georel.expressions import parse
-from georel.files.table import read_table
 from georel.inputs import Derived, RandomField, mean_table
 from georel.study.schema import BiasTable, validated
 from georel.validation import choice
@@ -35,8 +34,8 @@ def _refuse_unknown(table: dict[str, Any], known: list[str]) -> None:
     for key in table:
         if key in _LENGTHS:
             raise InputError(
-                f"'{key}' has several definitions, so give scale_of_fluctuation = {{ z = ... }} instead. That is "
-                "Vanmarcke's θ, the integral of the correlation function: twice the length L in exp(−|τ|/L)."
+                f"'{key}' has several definitions, so give scale_of_fluctuation = {{ z = ... }} instead. "
+                "That is Vanmarcke's θ, the integral of the correlation function: twice the L in exp(−|τ|/L)."
             )
         if key not in known:
             usual = _OTHER_NAMES.get(key, key)
@@ -71,9 +70,9 @@ def _random(table: dict[str, Any]) -> Any:
 @lru_cache(maxsize=32)
 def _fitted(table: BiasTable, path: Path, _content: bytes) -> BiasFit:
     names = [table.measured, table.predicted, *parse(table.against or "0").names]
-    tests = read_table(path, expect=names, encoding=table.encoding, sheet=table.sheet, decimal=table.decimal)
+    tests = read_tests(path, names, encoding=table.encoding, sheet=table.sheet, decimal=table.decimal)
     options = table.model_dump(include={"measured", "predicted", "against", "statistical_uncertainty"})
-    return fit_bias({name: tests.numbers(name) for name in names}, **options)
+    return fit_bias(tests, **options)
 
 
 def _from_table(table: dict[str, Any], folder: Path) -> tuple[Any, list[Path]]:

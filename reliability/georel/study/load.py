@@ -124,7 +124,9 @@ def load_study(path: Path) -> Study:
         current = {**dict.fromkeys(signature.names), **signature.defaults, **table.inputs}
         for key in {"seed", "target_beta", "title"}.intersection(table.inputs).difference(signature.names):
             raise InputError(f"inputs.{key}: move '{key}' above the first [table].")
-        dimensions = [cases.listed(table.cases, folder, current)] if table.cases else []
+        units = {name: known.unit for name, known in model.inputs.items()}
+        units |= {n: str(v["unit"]) for n, v in table.inputs.items() if isinstance(v, dict) and "unit" in v}
+        dimensions = [cases.listed(table.cases, folder, current, units)] if table.cases else []
         dimensions += cases.swept(table.sweep, list(current))
         built = [
             _case(name, changes, table, model, folder) for name, changes in cases.combinations(dimensions)

@@ -115,7 +115,8 @@ class ModelFile:
     def watching(self) -> Iterator[None]:
         """Add the study folder's modules that are imported meanwhile, and its files that are only read."""
         _listen()
-        _WATCH.opened = opened = []
+        opened: list[tuple[str, bool]] = []
+        _WATCH.opened = opened
         before = set(sys.modules)
         try:
             yield

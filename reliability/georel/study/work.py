@@ -96,9 +96,8 @@ def complete(pieces: Sequence[Piece], runner: Runner, store: Store, alone: bool)
         for piece in case:
             try:
                 if "seed" in piece.options and piece.function.__name__ != "calibrate":
-                    prepare(
-                        piece.problem, runner, piece.options["seed"]
-                    )  # outside the journal's count of calls
+                    # This stays outside the journal's count of calls.
+                    prepare(piece.problem, runner, piece.options["seed"])
             except (InputError, ModelError) as error:
                 keep(piece, error)
                 continue

@@ -52,7 +52,7 @@ def cases(group: Group) -> Iterator[tuple[tuple[int, ...], dict[str, Any]]]:
 
 @dataclass(frozen=True)
 class Probability:
-    """One analysis's pf. FORM and SORM have no interval, so `low` and `high` allow what their check allows."""
+    """One analysis's pf. For FORM and SORM, `low` and `high` allow what their check allows."""
 
     analysis: str
     kind: str
