@@ -82,13 +82,15 @@ def test_lognormal_trend_and_its_doubt_match_dense_algebra():
 
 
 def test_intervals_hold_the_truth():
-    repeats, held = 60, np.zeros(2)
+    repeats, held, doubted = 60, np.zeros(2), 0
     for seed in range(repeats):
         table = site(seed, np.arange(1, 21, 0.15), 1.0)
-        intervals = fit_field(table["depth"], table["su"]).intervals
+        fit = fit_field(table["depth"], table["su"])
+        intervals, doubted = fit.intervals, doubted + (fit.status == "suspect")
         for index, (name, truth) in enumerate((("cov", 0.25), ("theta_z", 1.0))):
             held[index] += (intervals[name][0] or 0) <= truth <= (intervals[name][1] or np.inf)
     assert held.min() >= binom.ppf(0.001, repeats, 0.95)
+    assert doubted <= binom.ppf(0.999, repeats, 0.01)
 
 
 def test_horizontal_scale():
@@ -124,6 +126,16 @@ def test_misfits_are_suspect():
     assert "line 101" in " ".join(fit_field(slip).warnings)
     smooth = fit_field(table.assign(su=table["su"].rolling(8, min_periods=1).mean()))
     assert smooth.status == "suspect" and "Exponential correlation" in " ".join(smooth.warnings)
+
+
+def test_a_second_longer_scale_is_suspect():
+    """The fit follows the short scale, and so would promise far more averaging than the ground gives."""
+    depths = np.arange(1, 21, 0.04)
+    short, long = (site(seed, depths, theta, holes=2, noise=0)["su"] for seed, theta in ((1, 0.2), (2, 8.0)))
+    table = site(1, depths, 0.2, holes=2).drop(columns="y")
+    mixed = table.assign(su=short * (long / (5 + 1.5 * table["depth"])) ** 0.7)
+    assert "longer scale" in " ".join(fit_field(mixed).warnings)
+    assert fit_field(table.assign(su=short)).status == "ok"
 
 
 @pytest.mark.parametrize("su", [[3, 4], [5] * 8, [1, 2, 3, 4, 5, 6], [0] * 6])

@@ -250,3 +250,27 @@ def test_several_files(tmp_path):
     for other, message in (("cone.cpt", "one kind of reading"), ("vane.csv", "count twice")):
         with pytest.raises(InputError, match=message):
             read_series([tmp_path / "vane.csv", tmp_path / other], Layout())
+
+
+def test_a_dissipation_test_is_no_sounding(tmp_path):
+    resting = "$\nHM=35,HK=B1\n#\nAD=0.0,U=140.4,QC=1.5,D=8.5\nAD=0.4,U=140.5,QC=1.5\n"
+    series = read(tmp_path, "c.std", FILES["cone.cpt"] + resting)
+    assert pairs(series) == PAIRS and series.left_out == {"part of another kind of test": 2}
+
+
+def test_ags_42_cone_with_predrilling(tmp_path):
+    push = "GROUP|CPTG\nHEADING|LOCA_ID|CPTG_TESN|CPTG_CAR|CPTG_PED\nUNIT||||m\nDATA|B1|1|0.75|2.0"
+    cone = "GROUP|CPTT\nHEADING|LOCA_ID|CPTG_TESN|CPTT_DPTH|CPTT_QC|CPTT_U2\nUNIT|||m|MPa|MPa\n"
+    series = read(tmp_path, "cone.ags", ags(IVAN, push, cone + rows("DATA|B1|1|{z}|{v}|0.2")))
+    su = converted(series, Cone(nkt=14, unit_weight=16))
+    assert su.value == pytest.approx([(1000 * qc + 0.25 * 200 - 16 * z) / 14 for z, qc in PAIRS[1:]])
+
+
+def test_triaxial_stages_are_pointed_out(tmp_path):
+    group = "GROUP|TRIT\nHEADING|LOCA_ID|SAMP_TOP|TRIT_TESN|TRIT_CU\nUNIT||m||kPa\n"
+    series = read(tmp_path, "a.ags", ags(group + "DATA|B1|3|1|30\nDATA|B1|3|2|34\nDATA|B1|5|1|40"))
+    assert "1 rows are further stages" in " ".join(series.notes)
+
+
+def test_holes_by_position_when_none_is_named(tmp_path):
+    assert len(read(tmp_path, "v.csv", "hole,y,depth,su\n,0,1,5\n,0,2,6\n,30,1,7\n").holes) == 2

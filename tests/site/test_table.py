@@ -56,6 +56,12 @@ def test_encodings(tmp_path, encoding, word, ending):
     assert read_text(tmp_path / "t") == text
 
 
+def test_invisible_differences_and_a_stray_byte(tmp_path):
+    data = "name,b\n-,-\nKai\u00a0O\u0308,1\nKai Ö\x00,2\n".encode() + "Kai Ö,3\n".encode("cp1252")
+    (tmp_path / "t.csv").write_bytes(data)
+    assert read_table(tmp_path / "t.csv").texts("name") == ["Kai Ö"] * 3
+
+
 def test_case_lists(tmp_path):
     assert table(tmp_path, "su.cov\n0,2\n0,3\n").numbers("su.cov").tolist() == [0.2, 0.3]
     assert table(tmp_path, "Cases\n\nsu.cov\n0.2\n0.3\n").lines == (4, 5)

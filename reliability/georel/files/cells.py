@@ -71,6 +71,11 @@ def text(cell: Cell) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else cell
 
 
+def plain(cell: Cell) -> str:
+    """The cell's text, without the differences that nobody can see."""
+    return unicodedata.normalize("NFC", text(cell)).replace("\u00a0", " ").strip("\x00\u200b ")
+
+
 def tidy(name: str) -> str:
     """`name` with full-width forms, superscripts and runs of spaces made plain."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").split())

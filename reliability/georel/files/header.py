@@ -37,7 +37,7 @@ def is_unit_row(row: Row) -> bool:
     """Whether the row holds units, with at most a label such as `Unit` or dashes beside them."""
     others = [cell for cell in row.filled if cells.as_unit(cell) is None and cell != "-"]
     units = sum(cells.as_unit(cell) is not None for cell in row.filled)
-    return units > 0 and len(others) <= units and not row.has_number
+    return len(others) <= units and not row.has_number
 
 
 def find_header(rows: Sequence[Row], keys: frozenset[str]) -> int | None:

@@ -1,8 +1,10 @@
 """The one reader of tables: site data, load tests and case lists, as CSV, TSV or xlsx."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,12 @@ from georel.files.cells import Cell
 from georel.files.grid import HEAD_ROWS, Row, text_rows, workbook_rows
 from georel.files.header import find_header, is_decoration, is_total, is_unit_row
 from georel.files.text import decode, read_bytes
+
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|mean|average|avg|median|m(in|ax)(imum)?"
+    r"|std|st\.? ?dev|sd|cov|合計|平均)[.:]?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,20 @@ class Table:
 
     def texts(self, name: str) -> list[str]:
         """A column as trimmed text."""
-        return [cells.text(cell) for cell in self.data[self._index(name)]]
+        return [cells.plain(cell) for cell in self.data[self._index(name)]]
+
+    def summaries(self) -> NDArray[np.bool_]:
+        """Which rows are labelled as a statistic of the others, such as their mean."""
+        found = np.zeros(len(self), dtype=bool)
+        for column in self.data[:2]:
+            found |= np.array([bool(_SUMMARY.fullmatch(str(cell))) for cell in column], dtype=bool)
+        return found
+
+    def without_summaries(self) -> "Table":
+        """The table less those rows."""
+        keep = ~self.summaries()
+        data = tuple(tuple(compress(column, keep)) for column in self.data)
+        return replace(self, lines=tuple(compress(self.lines, keep)), data=data)
 
     def numbers(self, name: str, *, strict: bool = True) -> NDArray[np.float64]:
         """A column as numbers. A blank is NaN; other text is an error, or NaN too if not `strict`."""

@@ -109,5 +109,8 @@ def _decode_unmarked(data: bytes) -> str:
             return japanese
     beyond_ascii = len(utf8) - len(utf8.encode("ascii", "ignore"))
     if beyond_ascii - invalid > invalid:  # UTF-8 with a stray byte
-        return utf8
+        escaped = data.decode("utf-8", "surrogateescape")
+        return escaped.translate(
+            {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+        )
     return data.decode("cp1252", "replace")

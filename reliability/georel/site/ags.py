@@ -17,9 +17,13 @@ _SERIES: dict[str, tuple[str, Kind, str]] = {
     "TRIT_CU": ("triaxial, total stress", "su", "kPa"),
     "SCPT_RES": ("cone resistance", "qc", "MPa"),
     "SCPT_QT": ("corrected cone resistance", "qt", "MPa"),
+    "CPTT_QC": ("cone resistance", "qc", "MPa"),
+    "CPTT_QT": ("corrected cone resistance", "qt", "MPa"),
     "TRET_CU": ("triaxial, effective stress", "su", "kPa"),
     "LFCN_FCPK": ("fall cone", "su", "kPa"),
 }
+# A cone's readings, with the group that describes its pushes and the heading of u2. CPTT came with AGS 4.2.
+_CONES = {"SCPT": ("SCPG", "SCPT_PWP2"), "CPTT": ("CPTG", "CPTT_U2")}
 _DESCRIPTOR = re.compile(r'\s*"?(GROUP|HEADING|UNIT|TYPE|DATA)"?\s*([,;\t])', re.IGNORECASE)
 
 
@@ -55,9 +59,8 @@ def read_ags(text: str, source: str, layout: Layout, prefer_cone: bool) -> Sourc
     if others := [f"{other} ({count} rows)" for other, count in offered.items() if other != value]:
         notes.append(f"Also in the file, for the option value: {', '.join(others)}.")
 
-    choices = (
-        [layout.depth.upper()] if layout.depth else [f"{name}_DPTH", "SPEC_DPTH", "SAMP_TOP", f"{name}_TOP"]
-    )
+    usual = [f"{name}_DPTH", "SPEC_DPTH", "SAMP_TOP", f"{name}_TOP", f"{name}_PLEN"]
+    choices = [layout.depth.upper()] if layout.depth else usual
     depths = [heading for heading in choices if heading in group.units]
     if not depths:
         raise InputError(f"{source}: group {name} has no {choices[0]}. {suggest(choices[0], group.units)}")
@@ -76,9 +79,15 @@ def read_ags(text: str, source: str, layout: Layout, prefer_cone: bool) -> Sourc
         units[value] = usual_unit
         notes.append(f"{value} states no unit, so AGS4's usual {usual_unit} is taken.")
     columns = {"depth": depth, "value": value, "hole": (layout.hole or "LOCA_ID").upper()}
-    if kind == "qc":
-        columns |= {"qt": "SCPT_QT", "u2": "SCPT_PWP2", "area_ratio": "SCPG_CAR"}
-        units |= _join(group, groups.get("SCPG"), ("LOCA_ID", "SCPG_TESN"), ("SCPG_CAR",))
+    if name in _CONES:
+        push, u2 = _CONES[name]
+        columns |= {"qt": f"{name}_QT", "u2": u2, "area_ratio": f"{push}_CAR", "top": f"{push}_PED"}
+        units |= _join(group, groups.get(push), ("LOCA_ID", f"{push}_TESN"), (f"{push}_CAR", f"{push}_PED"))
+    elif name in ("TRIT", "TRET"):
+        keys = ("LOCA_ID", "SAMP_TOP", "SAMP_ID", "SPEC_REF", depth)
+        tested = [tuple(map(row.get, keys)) for _, row in group.rows if cells.is_number(row[value])]
+        if repeats := len(tested) - len(set(tested)):
+            notes.append(f"{repeats} rows are further stages of a specimen, and count as repeated readings.")
     if places := groups.get("LOCA"):
         national = places.count("LOCA_NATE") >= max(places.count("LOCA_LOCX"), 1)
         east, north = ("LOCA_NATE", "LOCA_NATN") if national else ("LOCA_LOCX", "LOCA_LOCY")
@@ -106,7 +115,7 @@ def _choose(
                 f"{source}: there are no numbers under {', '.join(_SERIES)}. Name another heading with the "
                 f"option value. The groups are: {', '.join(groups)}."
             )
-        heading = min(offered, key=lambda name: prefer_cone and not name.startswith("SCPT"))
+        heading = min(offered, key=lambda name: prefer_cone and name[:4] not in _CONES)
         return heading[:4], heading
     wanted = wanted.strip().upper()
     for heading in offered:

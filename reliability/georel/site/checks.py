@@ -35,6 +35,18 @@ def unfixed(estimate: Estimate, holes: Holes) -> list[str]:
     return found
 
 
+def _wandering(estimate: Estimate, holes: Holes) -> float | None:
+    """A length over which the innovations add up to more than independent ones would, if there is one."""
+    for length in (4 * estimate.theta, 16 * estimate.theta) if estimate.theta else ():
+        starts = np.flatnonzero(np.r_[True, (np.diff(holes.depth // length) != 0) | np.isinf(holes.gaps)])
+        sums = np.add.reduceat(estimate.innovations, starts)
+        excess = np.mean(sums**2 / np.diff(starts, append=len(holes.depth)))
+        freedom = len(starts) / len(holes.rows) ** 0.5  # neighbouring holes may share their excursions
+        if excess > max(1.5, chdtri(freedom, 0.002) / freedom):
+            return min(length, holes.length)
+    return None
+
+
 def misfits(estimate: Estimate, holes: Holes, series: Series) -> list[str]:
     """Signs that the readings are not one layer with a straight trend and exponential correlation."""
     found = []
@@ -57,6 +69,12 @@ def misfits(estimate: Estimate, holes: Holes, series: Series) -> list[str]:
                 "Exponential correlation does not describe neighbouring readings, so θ and the cov may lie "
                 "outside their intervals. A cone smooths what it reads: try a spacing of 0.1 to 0.2 m."
             )
+    if length := _wandering(estimate, holes):
+        found.append(
+            f"Averages over {length:.2g} m vary more than the fit allows. The ground also fluctuates on a "
+            "longer scale, so this θ is too short for a foundation: thin the readings with a spacing, or "
+            "give a longer θ."
+        )
     if estimate.strained:
         found.append("A straight line does not describe the profile. Choose a depth range with one layer.")
     if estimate.separated and estimate.noise > estimate.std:

@@ -8,15 +8,12 @@ import numpy as np
 from georel.contract import Array
 from georel.errors import InputError
 from georel.files import cells
+from georel.files.units import kilopascals, metres, spelled
 from georel.site.options import Layout
 from georel.site.series import Series
 from georel.site.source import Source
-from georel.site.units import kilopascals, metres, spelled
 
 _VOID = re.compile(r"-9{3,}(\.[0-9]*)?|9{4,}(\.[09]*)?")
-_SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum|mean|average|avg|median|min|max|std|合計|平均", re.IGNORECASE
-)
 _LARGEST = 1e12
 
 
@@ -94,7 +91,7 @@ def _stress(source: Source, role: str) -> Array:
 
 
 def _holes(source: Source, x: Array, y: Array, label: str) -> list[str]:
-    if "hole" not in source.columns:
+    if "hole" not in source.columns or not any(source.table.texts(source.columns["hole"])):
         if len({(f"{east:.1f}", f"{north:.1f}") for east, north in zip(x, y, strict=True)}) < 2:
             return [label] * len(x)
         return [
@@ -122,10 +119,7 @@ def _usable(series: Series, source: Source) -> Series:
         else:
             reasons[row] = f"the {role} is not a number"
     if source.format == "table":
-        for column in table.data[:2]:
-            for position, cell in enumerate(column):
-                if isinstance(cell, str) and _SUMMARY.fullmatch(cell.rstrip(":")):
-                    reasons[position] = "a total or an average"
+        reasons[table.summaries()] = "a total or an average"
     for reason in dict.fromkeys(reasons[reasons != ""]):
         rows = np.flatnonzero(reasons == reason)
         if "limit" in reason:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from georel.contract import Array
 from georel.errors import InputError, suggest
 from georel.files.cells import key
+from georel.files.units import kilopascals
 from georel.site.source import Kind
-from georel.site.units import kilopascals
 
 _BY_ROW = ("depth", "value", "hole", "x", "y", "line", "qt", "u2", "area_ratio", "top")
 

@@ -10,6 +10,7 @@ from georel.site.options import Layout
 from georel.site.source import Kind, Source, table_of
 
 _CONE_METHODS = ("7", "107", "107A", "107B")
+_DISSIPATION = "35"  # its rows hold QC too, but against time, with the cone at rest
 _NEXT_PAIR = re.compile(r",\s*(?=[A-Za-z%]|,|$)")  # a remark may hold commas too
 
 
@@ -24,7 +25,7 @@ class _Test:
         return next((self.header[code] for code in codes if self.header.get(code)), "")
 
     def holds(self, code: str) -> bool:
-        return any(code in row for _, row in self.rows)
+        return self.stated("HM") != _DISSIPATION and any(code in row for _, row in self.rows)
 
 
 def is_sgf(text: str) -> bool:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from georel.errors import InputError
+from georel.files.units import kilopascals
 from georel.site.options import Cone
 from georel.site.series import Series
-from georel.site.units import kilopascals
 
 _WATER = 10.0  # kN/m³, between fresh and sea water
 

@@ -21,7 +21,8 @@ _LAYOUT = tuple(field.name for field in fields(Layout))
 _CONE = tuple(field.name for field in fields(Cone))
 _FIT = ("holes", "positions", "depth_range", "spacing", "trend", "distribution")
 _GIVEN = ("mean", "cov", "std", "noise", "scale_of_fluctuation", "correlation", "statistical_uncertainty")
-_KEYS = ("data", *_LAYOUT, *_CONE, *_FIT, *_GIVEN, "condition", "origin", "bearing")
+_MARGINAL = ("lower", "characteristic")
+_KEYS = ("data", *_LAYOUT, *_CONE, *_FIT, *_GIVEN, *_MARGINAL, "condition", "origin", "bearing")
 _WIDEST = 0.5  # beyond the data, the doubt in a lognormal trend stops growing at this standard deviation
 _KEPT = 64
 _fits: dict[str, FieldFit] = {}
@@ -113,11 +114,12 @@ def _mean(spec: Mapping[str, Any], fit: FieldFit) -> tuple[tuple[float, float], 
 
 
 def _marginal(spec: Mapping[str, Any], fit: FieldFit, mean: float) -> LogNormal | Normal:
+    others = {key: spec[key] for key in _MARGINAL if key in spec}
     if fit.distribution == "lognormal":
-        return LogNormal(mean=mean, cov=spec.get("cov", fit.cov))
+        return LogNormal(mean=mean, cov=spec.get("cov", fit.cov), **others)
     if "cov" in spec:
-        return Normal(mean=mean, cov=spec["cov"])
-    return Normal(mean=mean, std=_std(spec, fit, mean))
+        return Normal(mean=mean, cov=spec["cov"], **others)
+    return Normal(mean=mean, std=_std(spec, fit, mean), **others)
 
 
 def _std(spec: Mapping[str, Any], fit: FieldFit, mean: float) -> float:

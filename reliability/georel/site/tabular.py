@@ -11,9 +11,9 @@ import numpy as np
 from georel.errors import InputError, suggest
 from georel.files import cells
 from georel.files.table import Table, read_table
+from georel.files.units import kilopascals, metres
 from georel.site.options import Layout
 from georel.site.source import Kind, Source
-from georel.site.units import kilopascals, metres
 
 _USUAL = {
     "depth": "depth, depths, test depth, dpth, diepte, tiefe, dybde, djup, profondeur, profundidad, "

@@ -1,14 +1,15 @@
-"""Factors from the units found in site files to metres and kilopascals."""
+"""Factors from the units that files state to metres and kilopascals."""
 
 import re
 
-from georel.files.cells import tidy
+from georel.files.cells import as_unit, tidy
 
 _GRAVITY = 9.80665
 _PSF = 0.45359237 * _GRAVITY / 0.3048**2 / 1000
 
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048, "in": 0.0254}
 _LENGTHS |= dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0)
+_ANGLE = re.compile(r"°|degrees?")
 _BELOW_GROUND = re.compile(r"(bgl|bgs|bsf|bsb|bml|-mv|below(ground|sea(bed|floor)|mudline|surface)(level)?)$")
 
 # A bare "ton/ft2" or "t/ft2" is left out: the short and the long ton differ by 12%.
@@ -31,7 +32,7 @@ _STRESSES = {
 
 
 def _plain(unit: str) -> str:
-    return re.sub(r"[\s^.·]", "", tidy(unit).casefold().replace("−", "-"))
+    return re.sub(r"[\s^.·*]", "", tidy(unit).casefold().replace("−", "-"))
 
 
 def spelled(unit: str | None) -> str | None:
@@ -47,3 +48,12 @@ def metres(unit: str) -> float | None:
 def kilopascals(unit: str) -> float | None:
     """Kilopascals in one `unit`, or None if it is not a known stress."""
     return _STRESSES.get(_plain(unit))
+
+
+def conflict(first: str | None, second: str | None) -> bool:
+    """Whether these are two different units. kPa and kN/m² are one, and a remark in brackets is none."""
+    if not first or not second or not all(as_unit(unit) or kilopascals(unit) for unit in (first, second)):
+        return False
+    if _ANGLE.sub("deg", _plain(first)) == _ANGLE.sub("deg", _plain(second)):
+        return False
+    return not any(factor(first) and factor(first) == factor(second) for factor in (metres, kilopascals))
