@@ -14,7 +14,7 @@ from georel.study.overview import bias_tests
 
 
 def bias(result: Result | Problem | BiasFit, ax: Axes | None = None, *, name: str | None = None) -> Axes:
-    """Measured over predicted for each test, with the fitted median and the range that holds 90% of new cases."""
+    """Measured over predicted for each test, with the fitted median and the band of 90% of new cases."""
     if isinstance(result, BiasFit):
         name, own, swept = name or "bias", bias_tests(result), False
     else:

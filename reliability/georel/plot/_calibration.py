@@ -89,7 +89,8 @@ def _points(
 
 
 def _by_target(ax: Axes, situations: _Situations, group: Group, variable: str, status: str) -> dict[str, Any]:
-    targets, legend, markers = group.arrays["target_beta"], {}, {}
+    targets, legend = group.arrays["target_beta"], {}
+    markers: dict[str, Any] = {}
     values, statuses = (group.arrays[name].reshape(-1, len(targets)) for name in (variable, status))
     for number, target in enumerate(targets):
         colour = style.colour(number)
@@ -152,7 +153,7 @@ def rule(result: Result, ax: Axes | None = None, *, analysis: str | None = None)
 
 
 def scan(result: Result, ax: Axes | None = None, *, analysis: str | None = None) -> Axes:
-    """β against the value that a calibration solves for, with the solution for each target. Of the first case."""
+    """β against the value that a calibration solves for, with each target's solution, in the first case."""
     reading = read(result)
     group = _group(reading, analysis, "scan_beta", "This figure needs a calibrate analysis.")
     index, case = next((i, case) for i, case in cases(group) if np.isfinite(group("scan_beta", i)).any())

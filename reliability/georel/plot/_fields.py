@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from georel.plot import _style as style
 from georel.plot._described import described
-from georel.plot._grids import PLACES, Nodes, design_fields, draw_map, failing_section, profile
+from georel.plot._grids import PLACES, Nodes, design_fields, draw_map, profile
+from georel.plot._importance import share
 from georel.plot._reading import Absent, Result, choose, read
 from georel.problem import Problem
 
@@ -30,7 +31,7 @@ def _where(places: dict[str, Any]) -> str:
 
 
 def realisations(result: Result | Problem, ax: Axes | None = None, *, field: str | None = None) -> Axes:
-    """Eight realisations of a field and its median: against depth, or else along the axis on which it varies."""
+    """Eight realisations of a field and its median: against depth, or else along its own axis."""
     reading = described(result)
     fields = reading.part("fields", _NONE)
     name = choose("field", field, list(fields))
@@ -70,10 +71,12 @@ def weak_zone(
             f"A weak zone needs a random field and a design point of {finding.limit_state}, by form."
         )
     name = choose("field", field, list(fields))
-    ax, (nodes, group, at), legend = style.new_axes(ax), fields[name], dict[str, Any]()
-    title = f"{name} at the design point of {finding.limit_state}"
+    ax, found, legend = style.new_axes(ax), fields[name], dict[str, Any]()
+    nodes, notes = found.nodes, [f"share {share('importance', found.share)}"] * bool(found.share >= 0)
     if len(nodes.places) == 3:
-        nodes, title = failing_section(nodes, group, at), f"{title}, y = {group('design_y', at):g} m"
+        nodes, notes = found.failing_section, [*notes, f"y = {found.section:g} m"]
+    notes += [found.status] * (found.status != "ok")
+    title = f"{name} at the design point of {finding.limit_state}" + f" ({', '.join(notes)})" * bool(notes)
     if len(nodes.places) == 2:
         x, y = draw_map(ax, nodes, reading.labelled(name))
     else:
@@ -86,7 +89,7 @@ def weak_zone(
         ax.ticklabel_format(useOffset=False)
         ax.locator_params(nbins=5)
         x, y = _labels(axis, reading.labelled(name))
-    if "y" in nodes.places and np.isfinite(section := group("design_y", at)):
-        legend["failing section"] = ax.axvline(section, color=style.INK, linestyle=":", linewidth=1.1)
+    if "y" in nodes.places and np.isfinite(found.section):
+        legend["failing section"] = ax.axvline(found.section, color=style.INK, linestyle=":", linewidth=1.1)
     grid = "both" if len(nodes.places) == 1 else None
     return style.finish(ax, title, x, y, case=finding.case, legend=legend, grid=grid)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from georel.contract import Array
 from georel.plot import _style as style
 from georel.plot._reading import Reading
-from georel.summary.findings import Finding, Group
+from georel.summary.findings import Finding
 
 PLACES = {"x": "x, across the structure (m)", "y": "y, along the structure (m)", "z": "depth z (m)"}
 _PREFIX = "design_field_"
@@ -28,26 +28,36 @@ class Nodes:
 
     def cut(self, axis: str, index: int) -> "Nodes":
         rest = {name: own for name, own in self.places.items() if name != axis}
-        return Nodes(rest, self.values.take(index, list(self.places).index(axis)))
+        return Nodes(rest, np.asarray(self.values.take(index, list(self.places).index(axis))))
 
 
-def design_fields(reading: Reading, finding: Finding) -> dict[str, tuple[Nodes, Group, tuple[int, ...]]]:
-    """Each field at the design point, the most important first, with where it was found."""
+@dataclass(frozen=True)
+class DesignField:
+    """A field at a design point, with its share of that point and the y of the section that fails."""
+
+    nodes: Nodes
+    share: float
+    section: float
+    status: str
+
+    @property
+    def failing_section(self) -> Nodes:
+        if "y" not in self.nodes.places:
+            return self.nodes
+        return self.nodes.cut("y", int(np.abs(self.nodes.places["y"] - self.section).argmin()))
+
+
+def design_fields(reading: Reading, finding: Finding) -> dict[str, DesignField]:
+    """Each field at the design point, the most important first."""
     found = {}
     for group, at in reading.holding("design_point", finding):
         shares = dict(zip(group.arrays["input"].tolist(), group("importance", at), strict=True))
         for name in sorted(shares, key=lambda name: -np.nan_to_num(shares[name])):
             if name not in found and np.isfinite(values := group(_PREFIX + name, at)).any() and values.ndim:
                 axes = map(str, group.dataset[_PREFIX + name].dims[len(at) :])
-                found[name] = (Nodes({axis: group.arrays[axis] for axis in axes}, values), group, at)
+                nodes = Nodes({axis: group.arrays[axis] for axis in axes}, values)
+                found[name] = DesignField(nodes, shares[name], group("design_y", at), group("status", at))
     return found
-
-
-def failing_section(nodes: Nodes, group: Group, at: tuple[int, ...]) -> Nodes:
-    """The nodes of the section that fails at the design point."""
-    if "y" not in nodes.places:
-        return nodes
-    return nodes.cut("y", int(np.abs(nodes.places["y"] - np.nan_to_num(group("design_y", at))).argmin()))
 
 
 def profile(ax: Axes, axis: str, places: Any, values: Any, **look: Any) -> Any:
@@ -58,7 +68,7 @@ def profile(ax: Axes, axis: str, places: Any, values: Any, **look: Any) -> Any:
 
 
 def _even(places: Array, values: Array, cells: bool) -> tuple[Array, tuple[float, float]]:
-    """`values` resampled evenly along their last axis, and the span. Sections are `cells`, with a value each."""
+    """`values` resampled evenly along their last axis, and the span. `cells` are left as they are."""
     if cells:
         half = (places[-1] - places[0]) / (len(places) - 1) / 2
         return values, (places[0] - half, places[-1] + half)

@@ -17,7 +17,7 @@ from georel.summary.findings import Finding
 class Betas:
     """`value` is the estimate, or the lower bound where no failure was seen, or NaN.
 
-    `kind` is "ok", "doubtful", "bound", "certain" (every sample failed, and `value` is an upper bound) or "none".
+    `kind` is "ok", "doubtful", "bound", "certain" (all samples failed: `value` is an upper bound) or "none".
     """
 
     value: Array
@@ -47,11 +47,19 @@ class Betas:
         return np.where(np.isin(self.kind, ("ok", "doubtful")), self.value, np.nan)
 
     def draw(
-        self, ax: Axes, at: Any, colour: str, shape: str = "o", *, sideways: bool = False, size: float = 4.5
+        self,
+        ax: Axes,
+        at: Any,
+        colour: str,
+        shape: str = "o",
+        *,
+        sideways: bool = False,
+        size: float = 4.5,
+        under: bool = False,
     ) -> dict[str, Any]:
         """Draw the marks and intervals, and return legend entries for any that need explaining."""
         at, entries = np.asarray(at, dtype=float), {}
-        spread = np.isfinite(self.estimates + self.low + np.where(np.isfinite(self.high), 0, np.nan))
+        spread = np.isfinite([self.estimates, self.low, self.high]).all(axis=0)
         whiskers = ax.hlines if sideways else ax.vlines
         whiskers(at[spread], self.low[spread], self.high[spread], color=colour, linewidth=size / 4)
         for kind, symbol, face, meaning in (
@@ -63,7 +71,7 @@ class Betas:
             if (own := self.kind == kind).any():
                 points = (self.value[own], at[own]) if sideways else (at[own], self.value[own])
                 look: dict[str, Any] = {"marker": symbol, "markeredgewidth": size / 5}
-                ax.plot(*points, ls="", ms=size, color=colour, mfc=face, zorder=3, **look)
+                ax.plot(*points, ls="", ms=size, color=colour, mfc=face, zorder=3 - under / 10, **look)
                 entries[meaning] = key(markerfacecolor="white", marker="o" if kind == "doubtful" else symbol)
         entries.pop("", None)
         return entries

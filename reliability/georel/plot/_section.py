@@ -11,7 +11,7 @@ from matplotlib.patches import Polygon
 
 from georel.plot import _style as style
 from georel.plot._described import described
-from georel.plot._grids import PLACES, Nodes, design_fields, draw_map, failing_section
+from georel.plot._grids import PLACES, Nodes, design_fields, draw_map
 from georel.plot._reading import Absent, Result, choose, read
 from georel.problem import Problem
 
@@ -93,7 +93,7 @@ def mechanism(
     drawn = [json.loads(g("mechanism", at) or "[]") for g, at in reading.holding("mechanism", finding)]
     if not (shapes := next(filter(None, drawn), None)):
         raise Absent("A mechanism needs a limit-analysis model and a design point, by form.")
-    sections = {name: failing_section(*own) for name, own in design_fields(reading, finding).items()}
+    sections = {name: own.failing_section for name, own in design_fields(reading, finding).items()}
     fields = {name: nodes for name, nodes in sections.items() if "z" in nodes.places}
     name = choose("field", field, list(fields)) if fields or field else None
     ax, title = style.new_axes(ax), f"Mechanism at the design point of {finding.limit_state}"

@@ -104,7 +104,7 @@ def colour_bar(ax: Axes, image: ScalarMappable, text: str) -> Axes:
 
 def rows(ax: Axes, names: Sequence[str]) -> None:
     """Name the rows of a chart, the first on top."""
-    ax.set_yticks(np.arange(len(names)), [literal(name, 28) for name in names])
+    ax.set_yticks(np.arange(len(names)), [literal(name, 26) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
 
@@ -118,7 +118,9 @@ def _cjk_font() -> list[str]:
 def _legend(ax: Axes, entries: Mapping[str, Any], room: float) -> None:
     """Below the axes, where it can hide nothing."""
     names = [literal(name, 48) for name in entries]
-    across = max(min(int(room // (max(map(_columns, names)) + 4)), len(names)), 1)
+    widths = [_columns(name) + 6 for name in names]
+    fitting = (n for n in range(len(names), 0, -1) if sum(map(max, np.array_split(widths, n))) <= room)
+    across = next(fitting, 1)
     drop = 3.4 * float(ax.xaxis.label.get_fontsize()) / 72
     ax.legend(
         list(entries.values()),
@@ -158,7 +160,7 @@ def finish(
         ax.set_axisbelow(True)
         ax.grid(axis=grid, color=PALE, linewidth=0.6)
     if legend:
-        _legend(ax, legend, 1.25 * room)
+        _legend(ax, legend, 1.2 * room + 6)
     if _cjk_font():
         for text in ax.findobj(Text):
             if _columns(text.get_text()) > len(text.get_text()):

@@ -97,15 +97,18 @@ def sweep(
     for number, (name, betas) in enumerate(series.items()):
         colour, shape = style.INK if name == SYSTEM else style.colour(number), style.marker(number)
         if numeric:
-            ax.plot(at, betas.estimates[order], color=colour, linewidth=1.1)
+            ax.plot(at, betas.estimates[order], color=colour, linewidth=1.1, zorder=2 - (name == SYSTEM) / 10)
         shift = (number - (len(series) - 1) / 2) * 0.6 / len(series) * sideways
-        size = 4.5 if len(labels) <= MOST_ROWS else 2.0
-        notes |= betas[order].draw(ax, at + shift, colour, shape, sideways=sideways, size=size)
-        legend[name] = style.key(color=colour, marker=shape, linestyle="-" if numeric else "")
-        lost |= np.isnan(betas.value)
+        under = name == SYSTEM and len(series) > 1 and not sideways  # it often lies on a limit state's marks
+        size = (4.5 if len(labels) <= MOST_ROWS else 2.0) * (1.4 if under else 1)
+        notes |= betas[order].draw(ax, at + shift, colour, shape, sideways=sideways, size=size, under=under)
+        if np.isfinite(betas.value).any():
+            legend[name] = style.key(color=colour, marker=shape, linestyle="-" if numeric else "")
+        lost[np.isnan(betas.value)] = True
     if not series:
         values, count = every.value[order], every.value.shape[1]
-        cloud = Betas(values.ravel(), *np.full((2, values.size), np.nan), every.kind[order].ravel())
+        no_interval = np.full(values.size, np.nan)
+        cloud = Betas(values.ravel(), no_interval, no_interval, every.kind[order].ravel())
         shown = _distinct(cloud, places := np.repeat(at, count))
         notes |= cloud[shown].draw(ax, places[shown], style.BLUE, sideways=sideways, size=2.5)
         legend["a case"] = style.key(color=style.BLUE, marker="o", markersize=3)
@@ -158,7 +161,7 @@ def sweep_map(
     y: str | None = None,
     limit_state: str | None = None,
 ) -> Axes:
-    """β of `limit_state` (by default the system) over two swept keys. With more keys, the least over the rest."""
+    """β of `limit_state` (by default the system) over two swept keys: the least, if there are other keys."""
     reading = read(result)
     name, keys = choose("limit_state", limit_state, _limit_states(reading)[::-1]), varied(reading)
     if len(keys) < 2:
@@ -215,7 +218,7 @@ def sweep_map(
         if edges := _boundary((least.value >= target) & (least.kind != "certain"), misses):
             ax.add_collection(LineCollection(edges, colors="white", linewidths=3.2), autolim=False)
             ax.add_collection(LineCollection(edges, colors=style.RED, linewidths=1.8), autolim=False)
-            legend[f"β passes the target, {target:g}"] = style.key(color=style.RED, linestyle="-")
+            legend[f"the estimate passes the target, {target:g}"] = style.key(color=style.RED, linestyle="-")
     _cell_ticks(ax, *([own[i] for i in order] for own, order in zip(labels, orders, strict=True)))
     rest = [key for key in keys if key not in (x, y)]
     title = f"Least β of {name} over {', '.join(rest)}" if rest else f"β of {name}"

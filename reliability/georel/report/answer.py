@@ -8,7 +8,7 @@ import numpy as np
 
 from georel import plot
 from georel.methods.first_order import TOLERATED
-from georel.plot._importance import MEASURES, share
+from georel.plot._importance import MEASURES, share, worth_showing
 from georel.plot._reading import Reading, case_name
 from georel.report import cells
 from georel.report.blocks import Block, Cell, Paragraph, Table, pictures
@@ -63,8 +63,8 @@ def _target_card(reading: Reading) -> Card:
         return Card(question, word.capitalize(), detail, cells.LOOKS[word])
     if counts[word] == count:
         return Card(question, f"{word.capitalize()} in all {count:,} cases", detail, cells.LOOKS[word])
-    rest = ", ".join(f"{word} in {counts[word]:,}" for word in ("not met", "undecided") if counts[word])
-    answer = f"Met in {counts['met']:,} of {count:,} cases"
+    rest = ", ".join(f"{own} in {counts[own]:,}" for own in cells.LOOKS if counts[own] and own != word)
+    answer = f"{word.capitalize()} in {counts[word]:,} of {count:,} cases"
     return Card(question, answer, f"{rest.capitalize()}. {detail}", cells.LOOKS[word])
 
 
@@ -88,7 +88,8 @@ def _governing_card(reading: Reading) -> Card:
     if rivals and len(reading.cases) > 1:
         leaders = [own for own in map(governing, reading.cases) if np.isfinite(own.beta)]
         count = sum(own.limit_state == finding.limit_state for own in leaders)
-        notes.append(f"It governs {count:,} of the {plural(len(leaders), 'case')} with an estimate.")
+        some = " that have an estimate" * (len(leaders) < len(reading.cases))
+        notes.append(f"It governs in {count:,} of {plural(len(leaders), 'case')}{some}.")
     return Card(question, finding.limit_state, " ".join(notes if rivals else [*notes, "It is the only one."]))
 
 
@@ -114,7 +115,7 @@ def _inputs_card(reading: Reading) -> Card:
     source = ranking.analysis + f", which is {ranking.status}" * (ranking.status != "ok")
     measure = MEASURES[ranking.measure]
     detail = f"{measure[0].upper()}{measure[1:]}, for {finding.limit_state} ({source})."
-    return Card("Dominant inputs", answer, detail, "list" * (len(leading) > 1))
+    return Card("Dominant inputs", answer, detail, "list" * (len(leading) > 1 or len(answer) > 16))
 
 
 def _calibration_card(reading: Reading, group: Group) -> Card:
@@ -137,15 +138,28 @@ def _calibration_card(reading: Reading, group: Group) -> Card:
     )
 
 
-def _doubt_card(found: Sequence[Doubt]) -> Card:
-    question = "Reasons for doubt"
-    if not found:
-        return Card(
-            question, "None found", "Every status is ok and nothing warns. The model's own limits remain."
-        )
-    return Card(
-        question, f"{len(found):,} to read", "The numbers may not be what they seem. See below.", "unsure"
-    )
+def _untested_tail(reading: Reading) -> str:
+    """Words for a dominant bias whose design value lies below every test that it was fitted to."""
+    finding = governing(reading.focus)
+    for group, at in reading.holding("design_point", finding):
+        name = group("input", (number := int(np.nan_to_num(group("importance", at)).argmax()),))
+        tests = reading.overview.get("biases", {}).get(name, {}).get("ratios")
+        if tests and (value := group("design_point", at)[number]) < min(tests):
+            return (
+                f"But {finding.limit_state} fails mainly by {name} falling to {value:.2g}, and the least "
+                f"of its {len(tests)} tests is {min(tests):.2g}: pf rests on the fitted tail."
+            )
+    return ""
+
+
+def _doubt_card(reading: Reading, found: Sequence[Doubt]) -> Card:
+    question, tail = "Reasons for doubt", _untested_tail(reading) if reading.cases else ""
+    if found:
+        detail = f"The gravest are below. {tail.replace('But', 'Also,', 1)}"
+        return Card(question, f"{len(found):,} to read", detail, "unsure")
+    if tail:
+        return Card(question, "An untested tail", f"Every status is ok. {tail}", "unsure")
+    return Card(question, "None found", "Every status is ok, with no warning. The model's own limits remain.")
 
 
 def _limit_states(reading: Reading) -> list[Block]:
@@ -193,11 +207,12 @@ def answer(reading: Reading, easel: Easel, found: Sequence[Doubt]) -> Answer:
     if reading.cases:
         cards = [_target_card(reading), _governing_card(reading), _inputs_card(reading)]
         rankings = governing(reading.focus).rankings
-        rows = max(len(reading.focus), min(len(rankings[0].inputs), 12) if rankings else 0)
+        rows = len(worth_showing(rankings[0])) if rankings else 0
         height = max(11.0 * rows + 8, 17.0 * len(reading.focus), 40)
-        drawn = easel(plot.beta, reading, height=height), easel(plot.importance, reading, height=height)
+        ranked = easel(plot.importance, reading, height=height)
+        drawn = easel(plot.beta, reading, height=height, wide=ranked is None), ranked
         blocks = [*_limit_states(reading), *pictures(*drawn)]
-    cards += [*(_calibration_card(reading, group) for group in calibrating), _doubt_card(found)]
+    cards += [*(_calibration_card(reading, group) for group in calibrating), _doubt_card(reading, found)]
     count = int(np.prod([len(labels) for labels in reading.swept.values()]))
     model = reading.overview.get("model", {}).get("name")
     facts = [

@@ -28,6 +28,8 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Table:
+    """A `folded` table opens on screen only. A cell beyond the header's last is a remark under its row."""
+
     kind: ClassVar[str] = "table"
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -87,6 +89,10 @@ def tables(header: Sequence[str], rows: Sequence[Sequence[Cell]], caption: str, 
     if len(rows) <= PRINTED_ROWS:
         return [Table(header, rows, caption)] if rows else []
     shown, held = PRINTED_ROWS // 2, min(len(rows), FOLDED_ROWS)
-    note = f"{caption} The first {shown} of {len(rows):,} {what}; summary.csv has them all."
-    more = f"Show {'all' if held == len(rows) else 'the first'} {held:,} {what}"
-    return [Table(header, rows[:shown], note.strip()), Table(header, rows[:held], more, folded=True)]
+    return [
+        Table(header, rows[:shown], caption),
+        Paragraph(f"These are the first {shown} of {len(rows):,} {what}. summary.csv has them all.", "small"),
+        Table(
+            header, rows[:held], f"Show {'all' if held == len(rows) else 'the first'} {held:,} {what}", True
+        ),
+    ]

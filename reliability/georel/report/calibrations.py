@@ -44,7 +44,7 @@ def _rule(group: Group) -> list[Block]:
         f"a reduction factor that is linear between these values of {against}" if against else "one factor"
     )
     aim = "never below" if given["fit"] == "never_below" else "closest to (so at times below)"
-    return [Table(header, rows, f"The rule: {shape}, fitted to keep β {aim} the target in the cases.")]
+    return [Table(header, rows, f"The rule: {shape}, fitted to keep β {aim} the target in the cases")]
 
 
 def _designs(reading: Reading, group: Group) -> list[Block]:
@@ -65,14 +65,14 @@ def _designs(reading: Reading, group: Group) -> list[Block]:
             partial.append([*start, *(cells.number(value, ".3f") for value in group("partial_factor", at))])
     header = [*map(reading.labelled, reading.swept), "target β"]
     titles = [title for title, _ in columns.values()]
-    blocks = tables([*header, *titles, "status"], rows, "Each design, checked by fresh sampling.", "designs")
+    blocks = tables([*header, *titles, "status"], rows, "Each design, checked by fresh sampling", "designs")
     meaning = "each input's value at the design point over its nominal value"
     if not reading.swept and len(names) > _MOST_FACTORS // 2:
         turned = [[Cell(name, "name"), *(row[1 + i] for row in partial)] for i, name in enumerate(names)]
         targets = [f"β = {target:g}" for target in group.arrays["target_beta"]]
-        return [*blocks, Table(["input", *targets], turned, f"Partial factors: {meaning}.")]
+        return [*blocks, Table(["input", *targets], turned, f"Partial factors: {meaning}")]
     folded = len(partial) > 12 or len(names) > _MOST_FACTORS
-    caption = f"Show the partial factors: {meaning}" if folded else f"Partial factors: {meaning}."
+    caption = f"Show the partial factors: {meaning}" if folded else f"Partial factors: {meaning}"
     caption += f" (the first 500 of {len(partial):,} designs)" * (len(partial) > 500)
     return [*blocks, Table([*header, *names], partial[:500], caption, folded)]
 
@@ -89,9 +89,9 @@ def _section(reading: Reading, easel: Easel, group: Group) -> Section:
     low, high = options["between"]
     factored = f"{options['load_factor']:g} times " * (options["load_factor"] != 1)
     lead = (
-        f"{options['solve_for']} is solved for, between {low:g} and {high:g}, so that {options['limit_state']} "
-        f"reaches each target. The reduction factor is {factored}the nominal load over the nominal resistance "
-        "of that design."
+        f"The input {options['solve_for']} is solved for, between {low:g} and {high:g}, so that "
+        f"{options['limit_state']} reaches each target. The reduction factor is {factored}the nominal load "
+        "over the nominal resistance of that design."
     )
     title = "Calibration" if name == "calibrate" else f"Calibration: {name}"
     return Section(

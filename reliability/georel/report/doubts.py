@@ -11,12 +11,13 @@ from georel.summary.findings import Group, cases
 from georel.summary.governing import least_reliable_first
 
 _PRINTED = 60
+_BY_GRAVITY = ("failed", "warning", "suspect", "unconverged", "imprecise", "bound")
 _STATUSES = {
     "imprecise": "the budget of evaluations ended before pf was as precise as asked",
     "bound": "no failure was seen, so only an upper bound on pf holds",
     "suspect": "it converged, but something shows that the approximation is poor",
     "unconverged": "it found no answer",
-    "failed": "the case could not be run",
+    "failed": "it could not be run",
 }
 
 
@@ -67,8 +68,14 @@ def _warnings(reading: Reading) -> Iterator[tuple[str, str, str]]:
         yield from (("warning", name, line) for name in ([""] if len(own) == len(names) else own))
 
 
+def _gravity(text: str) -> int:
+    """A status says how grave a note is. Warnings and disputes have none, and come after failures."""
+    status = re.match(rf"(?:\S+ is )?({'|'.join(_BY_GRAVITY)}):", text)
+    return _BY_GRAVITY.index(status[1] if status else "warning")
+
+
 def doubts(reading: Reading) -> list[Doubt]:
-    """Failed cases first, then the least reliable cases' notes, and then the warnings."""
+    """The gravest first, and among equals those of the least reliable cases."""
     notes = [
         (
             "all limit states" if note.startswith("failed") else finding.limit_state,
@@ -82,9 +89,9 @@ def doubts(reading: Reading) -> list[Doubt]:
     notes += [
         note for group in reading.groups if group.kind == "calibrate" for note in _calibration_notes(group)
     ]
-    notes.sort(key=lambda note: not note[2].startswith("failed"))
+    notes = sorted([*notes, *_warnings(reading)], key=lambda note: _gravity(note[2]))
     found: dict[tuple[str, str], Doubt] = {}
-    for subject, case, text in dict.fromkeys([*notes, *_warnings(reading)]):
+    for subject, case, text in dict.fromkeys(notes):
         kind = re.sub(r"(?<!\w)-?\d[\d.,]*(e[-+]?\d+)?", "", text) if case else text
         found.setdefault((subject, kind), Doubt(subject)).instances.append((case, text))
     return list(found.values())

@@ -1,16 +1,16 @@
 """The sections on the problem itself: the design and its inputs, its fields and its fitted biases."""
 
-import numpy as np
-
 from georel import plot
 from georel.plot._grids import design_fields
 from georel.plot._reading import Reading, case_name
 from georel.report import cells
 from georel.report.blocks import Block, Cell, Paragraph, Section, Table, pictures
+from georel.report.reliability import drawn_limit_states
 from georel.report.svg import Easel
-from georel.summary.governing import governing
 
 _MOST_FIELDS = 6
+_LEAST_SHARE = 0.01
+"""Below this share of the design point, only the first field has its weak zone drawn."""
 _PARTS = {
     "inputs": "list of inputs",
     "model": "description of the model",
@@ -26,7 +26,7 @@ def _inputs(reading: Reading) -> list[Block]:
     swept = {key.removesuffix("_swept").partition(".")[0] for key in (*reading.swept, *listed)}
     solved = {group.options["solve_for"] for group in reading.groups if group.kind == "calibrate"}
     deep = {name for name, own in overview.get("fields", {}).items() if "z" in own["places"]}
-    rows = []
+    rows, described = [], any(row["description"] for row in overview.get("inputs", []))
     for row in overview.get("inputs", []):
         name = row["name"]
         notes = ["varies between the cases"] * (name in swept) + ["solved for by calibration"] * (
@@ -34,7 +34,8 @@ def _inputs(reading: Reading) -> list[Block]:
         )
         rows.append(
             [
-                Cell(name, "name", row["description"]),
+                Cell(name, "name"),
+                *[Cell(row["description"], "small")] * described,
                 Cell(cells.digits(row["nominal"], ".6g"), "number", "at the mudline" * (name in deep)),
                 Cell(row["unit"], "unit"),
                 Cell(
@@ -45,9 +46,11 @@ def _inputs(reading: Reading) -> list[Block]:
             ]
         )
     case = f", in the case {case_name(reading.overview_case)}" if reading.overview_case else ""
-    blocks: list[Block] = [Table(["input", "nominal", "unit", "definition"], rows, f"The inputs{case}.")]
+    blocks: list[Block] = [
+        Table(["input", *["meaning"] * described, "nominal", "unit", "definition"], rows, f"The inputs{case}")
+    ]
     pairs = [f"{a} and {b}, ρ = {rho:g}" for a, b, rho in overview.get("model", {}).get("correlations", [])]
-    notes = ["cov is the standard deviation over the mean."] * any("cov" in row[3].text for row in rows)
+    notes = ["cov is the standard deviation over the mean."] * any("cov" in row[-1].text for row in rows)
     notes += ["θ is a field's scale of fluctuation: x across, y along, z down."] * bool(
         overview.get("fields")
     )
@@ -68,7 +71,7 @@ def design(reading: Reading, easel: Easel) -> list[Section]:
     lead = model.get("summary", "")
     if model.get("sections", 1) > 1:
         lead += f" Its {model['length']:g} m are checked at {model['sections']} sections."
-    blocks = pictures(easel(plot.section, reading, wide=True, height=140))
+    blocks = pictures(easel(plot.section, reading, wide=True, height=150))
     if states := model.get("limit_states"):
         rows = [
             [Cell(n, "name"), Cell(own["unit"], "unit"), Cell(own["description"])]
@@ -88,22 +91,29 @@ def design(reading: Reading, easel: Easel) -> list[Section]:
 def fields(reading: Reading, easel: Easel) -> list[Section]:
     """Each field's realisations beside its shape at the design point, and any mechanism."""
     known = reading.overview.get("fields", {})
-    at_design = design_fields(reading, governing(reading.focus)) if reading.cases else {}
+    ranked = drawn_limit_states(reading) if reading.cases else []
+    finding = next((finding for finding in ranked if design_fields(reading, finding)), None)
+    at_design = design_fields(reading, finding) if finding else {}
     names = [name for name in dict.fromkeys([*at_design, *known]) if name in known]
     names.sort(key=lambda name: "z" not in known[name]["places"])
+    zones = [n for n in names if n in at_design and (n == names[0] or at_design[n].share >= _LEAST_SHARE)]
     drawn = []
-    for name in names[:_MOST_FIELDS]:
-        height = 105.0 if "z" in known[name]["places"] else 65.0
+    for name in sorted(names, key=lambda name: name not in zones)[:_MOST_FIELDS]:
+        height, mapped = 105.0 if "z" in known[name]["places"] else 65.0, "map" in known[name]
         drawn.append(easel(plot.realisations, reading, height=height, field=name))
-        if "map" in known[name]:
+        if mapped:
             drawn.append(easel(plot.field_map, reading, height=height, field=name))
-        if name in at_design:
-            drawn.append(easel(plot.weak_zone, reading, height=height, wide="map" in known[name], field=name))
+        if finding and name in zones:
+            state = finding.limit_state
+            drawn.append(
+                easel(plot.weak_zone, reading, height=height, wide=mapped, field=name, limit_state=state)
+            )
     lead = "Realisations show what chance alone gives."
-    if at_design:
+    if finding:
         lead += (
-            " The design point shows the likeliest shape of each field when the governing limit state fails:"
-            " where it leaves its median is the weak zone. Mind the scale: a field that matters little hardly moves."
+            f" The design point shows a field's likeliest shape when {finding.limit_state} fails: the weak "
+            "zone is where it leaves its median. Mind the scale, since a field with a small share "
+            "hardly moves."
         )
     lead += f" These are {_MOST_FIELDS} of the {len(names)} fields." * (len(names) > _MOST_FIELDS)
     slip = pictures(easel(plot.mechanism, reading, wide=True, height=190))
@@ -117,9 +127,9 @@ def fields(reading: Reading, easel: Easel) -> list[Section]:
 def biases(reading: Reading, easel: Easel) -> list[Section]:
     known = reading.overview.get("biases", {})
     drawn = [easel(plot.bias, reading, height=90, name=name) for name in known]
-    fewest = int(np.min([len(own["ratios"]) for own in known.values()], initial=10**9))
+    fewest = min((len(own["ratios"]) for own in known.values()), default=0)
     lead = (
-        "Each bias is a regression of ln(measured / predicted) on load tests. Below 1, the formula overstates "
-        "the resistance. The band holds 90% of new cases."
+        "Each bias is a regression of ln(measured / predicted) on load tests. Below 1, the formula "
+        "overstates the resistance. The band holds 90% of new cases."
     ) + " The tests are few, so a small pf rests on tails that none of them reached." * (fewest < 30)
     return [Section("biases", "Load tests and model bias", lead, pictures(*drawn))]

@@ -32,5 +32,5 @@ def record(reading: Reading) -> Section:
         rows = [[Cell(name), Cell(digest, "code")] for name, digest in hashes.items()]
         blocks.append(Table(["file that it reads", "SHA-256"], rows))
     blocks += [Paragraph(f"{attrs['study_file']}:", "label"), Listing(attrs["study"].strip())]
-    lead = f"The same files, seed and versions give the same numbers on any number of workers. Run with {versions}."
+    lead = f"The same files, seed and versions give the same numbers on any cluster. It ran with {versions}."
     return Section("record", "Reproducing this run", lead, blocks)

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import ndtri
 
 from georel import plot
 from georel.margins import SYSTEM
-from georel.plot._importance import MOST_INPUTS, share
+from georel.plot._importance import share, worth_showing
 from georel.plot._reading import Reading, case_name
 from georel.plot._style import MOST_SERIES
 from georel.plot._sweep import MOST_ROWS, is_numeric, varied
@@ -26,11 +27,18 @@ from georel.report.svg import Easel
 from georel.summary.findings import Finding
 from georel.summary.governing import governing, least_reliable_first, overall
 
+_MEANINGS = {
+    "importance": "An input's share of the design point says how much it matters to failure.",
+    "total_order": "A Sobol index of the margin is a share of its variance, which lies mostly far from "
+    "failure. The total index counts an input's interactions, and the first-order one does not.",
+    "total_order of failure": "A Sobol index of failure is a share of the variance of failing or not.",
+    "mu_star": "A mean elementary effect ranks the inputs, but is not a share.",
+}
 _MOST_DRAWN = 6
 """Limit states that get figures of their own."""
 
 
-def _drawn(reading: Reading) -> list[Finding]:
+def drawn_limit_states(reading: Reading) -> list[Finding]:
     """The limit states that get figures: the governing one first, and never the system."""
     first = governing(reading.focus)
     rest = [f for f in reading.focus if f is not first and f.limit_state != SYSTEM]
@@ -51,7 +59,7 @@ def _case_table(reading: Reading) -> list[Block]:
     ordered = least_reliable_first(reading.cases) if many else reading.cases
     names = [finding.limit_state for finding in reading.focus[:-1]]
     names, several = names * (len(names) <= 5), bool(names)
-    last, rows = reading.focus[-1], []
+    last, rows, caption = reading.focus[-1], [], "Case by case" + ", the least reliable first" * many
     for case in ordered:
         own, whole, leader = {finding.limit_state: finding for finding in case}, case[-1], governing(case)
         row = cells.case_cells(whole.case)
@@ -76,7 +84,10 @@ def _case_table(reading: Reading) -> list[Block]:
     header = [reading.labelled(key) for key in reading.swept]
     if last.best is None:
         return tables(
-            [*header, "governs", "factor of safety", "margin", "status"], rows, "At nominal values.", "cases"
+            [*header, "governs", "factor of safety", "margin", "status"],
+            rows,
+            f"{caption}, at nominal values",
+            "cases",
         )
     header += [
         *(f"β {name}" for name in names),
@@ -84,9 +95,10 @@ def _case_table(reading: Reading) -> list[Block]:
         f"β {last.limit_state}",
     ]
     header += ["95% interval", "pf", "status", *["verdict"] * (reading.target is not None)]
-    notes = ["The least reliable first."] * many + ["The governing limit state is in bold."] * bool(names)
+    notes = ["Bold marks the limit state that governs."] * bool(names)
     notes += ["The interval, pf and status are the system's."] * several
-    return tables(header, rows, " ".join(notes), "cases")
+    first, *rest = tables(header, rows, caption, "cases")
+    return [first, Paragraph(" ".join(notes), "small"), *rest]
 
 
 def _sweep_pictures(reading: Reading, easel: Easel) -> Iterator[Picture | None]:
@@ -108,7 +120,8 @@ def sweep(reading: Reading, easel: Easel) -> list[Section]:
         return []
     keys = ", ".join(f"{key} ({cells.plural(len(own), 'value')})" for key, own in reading.swept.items())
     drawn = pictures(*_sweep_pictures(reading, easel))
-    lead = f"Every combination of {keys}." if len(reading.swept) > 1 else f"Over {keys}."
+    lead = f"Every combination of {keys}." if len(reading.swept) > 1 else f"The study varies {keys}."
+    lead = "The study lists its cases." if list(reading.swept) == ["case"] else lead
     lead += " A bar through a mark is its 95% interval, which may be shorter than the mark." * bool(drawn)
     return [Section("cases", "The cases", lead, [*drawn, *_case_table(reading)])]
 
@@ -137,7 +150,7 @@ def _design_point(reading: Reading) -> list[Block]:
             )
         state = f", which is {group('status', at)}" * (group("status", at) != "ok")
         caption = (
-            f"The design point of {finding.limit_state}: its likeliest way to fail ({group.name}{state})."
+            f"The design point of {finding.limit_state}: its likeliest way to fail ({group.name}{state})"
         )
         note = "† A field's value where it departs furthest from its median, in the section that fails."
         header = ["input", "unit", "nominal", "at the design point", "share"]
@@ -148,21 +161,15 @@ def _design_point(reading: Reading) -> list[Block]:
 def importance(reading: Reading, easel: Easel) -> list[Section]:
     if not reading.cases:
         return []
-    drawn, measures = [], set()
-    for number, finding in enumerate(_drawn(reading)):
-        for ranking in finding.rankings[number == 0 :]:  # the very first is on the first screen
-            height = 10.0 * min(len(ranking.inputs), MOST_INPUTS) + 10
-            options = {"limit_state": finding.limit_state, "analysis": ranking.analysis}
-            drawn.append(easel(plot.importance, reading, height=height, wide=False, caption="", **options))
-        measures |= {ranking.measure for ranking in finding.rankings}
-    meanings = {
-        "importance": "An input's share of the design point says how much it matters to failure; shares sum to 100%.",
-        "total_order": "A Sobol index of the margin is a share of its variance, mostly far from failure: the total "
-        "index counts an input's interactions, and the first-order one does not.",
-        "total_order of failure": "A Sobol index of failure is a share of the variance of failing or not.",
-        "mu_star": "A mean elementary effect ranks the inputs, but is no share.",
-    }
-    lead = " ".join(text for measure, text in meanings.items() if measure in measures) + _scope(reading)
+    drawn, found = list[Picture | None](), drawn_limit_states(reading)
+    for finding in found:
+        # The very first is on the first screen. It is repeated only to keep each limit state on its own rows.
+        for ranking in finding.rankings[len(finding.rankings) % 2 * (finding is found[0]) :]:
+            height = 10.0 * max(len(worth_showing(own)) for own in finding.rankings) + 10
+            name, analysis = finding.limit_state, ranking.analysis
+            drawn.append(easel(plot.importance, reading, height=height, limit_state=name, analysis=analysis))
+    measures = {ranking.measure for finding in found for ranking in finding.rankings}
+    lead = " ".join(text for measure, text in _MEANINGS.items() if measure in measures) + _scope(reading)
     return [Section("importance", "Which inputs matter", lead, [*_design_point(reading), *pictures(*drawn)])]
 
 
@@ -170,14 +177,14 @@ def margins(reading: Reading, easel: Easel) -> list[Section]:
     if not reading.cases:
         return []
     known = reading.overview.get("margins", {})
-    names = [finding.limit_state for finding in _drawn(reading) if finding.limit_state in known]
+    names = [finding.limit_state for finding in drawn_limit_states(reading) if finding.limit_state in known]
     blocks = pictures(*(easel(plot.margin, reading, height=75, limit_state=name) for name in names))
     if reason := reading.overview.get("omitted", {}).get("margins"):
         blocks.append(Paragraph(f"The margins could not be sampled for this picture: {reason}"))
     weakest = " at the weakest section" * (reading.overview.get("model", {}).get("sections", 1) > 1)
     lead = (
-        f"Resistance less load{weakest}, in a separate plain sample. It shows the shape, and is not the estimate "
-        "of pf. The lowest 0.1% and the highest 1% of the samples may lie outside the picture."
+        f"The margin (resistance less load){weakest}, in a separate plain sample. It shows the shape, and "
+        "is not the estimate of pf. The lowest 0.1% and the highest 1% of the samples may be off the picture."
     )
     return [Section("margins", "The margin's distribution", lead, blocks)]
 
@@ -189,25 +196,27 @@ def estimates(reading: Reading, easel: Easel) -> list[Section]:
     for finding in reading.focus:
         for group, at in reading.holding("pf", finding):
             used, state = finding.best and finding.best.analysis == group.name, group("status", at)
-            method = group("method", at) if "method" in group.arrays else ""
             pf, lower, upper = (group(name, at) for name in ("pf", "pf_lower", "pf_upper"))
             rows.append(
                 [
                     Cell(finding.limit_state, "name"),
-                    Cell(group.name, "strong" if used else "", method.replace("_", " ")),
+                    Cell(group.name, "strong" if used else ""),
                     *cells.pf_cells(state, pf, lower, upper),
-                    cells.number(group("beta", at), ".2f"),
+                    Cell(f"> {-ndtri(upper):.2f}", "number")
+                    if state == "bound"
+                    else cells.number(group("beta", at), ".2f"),
                     cells.number(group("evaluations", at), ",.0f"),
                     cells.status(state),
-                    Cell(group("message", at), "small"),
+                    Cell(group("message", at)),
                 ]
             )
     if not rows:
         return []
-    header = ["limit state", "analysis", "pf", "95% interval", "β", "evaluations", "status", "note"]
-    if not any(row[-1].text for row in rows):
-        header, rows = header[:-1], [row[:-1] for row in rows]
-    drawn = [easel(plot.convergence, reading, height=75, limit_state=f.limit_state) for f in _drawn(reading)]
+    header = ["limit state", "analysis", "pf", "95% interval", "β", "evaluations", "status"]
+    drawn = [
+        easel(plot.convergence, reading, height=75, limit_state=f.limit_state)
+        for f in drawn_limit_states(reading)
+    ]
     blocks = [Table(header, rows), *_preparation(reading), *pictures(*drawn)]
     lead = "Every estimate of pf. The one in bold is the one that this report believes." + _scope(reading)
     return [Section("estimates", "Estimates and convergence", lead, blocks)]
@@ -221,6 +230,6 @@ def _preparation(reading: Reading) -> list[Block]:
             for name in ("resistance_error", "pf_factor")
         )
         effect = f"may understate pf by a factor of {factor:.2f}" if np.isfinite(factor) else "may matter"
-        text = f"The model was run through a fast stand-in. Near failure it overstates the resistance by {error:.2%}"
-        return [Paragraph(f"{text} on average, which {effect}.")]
+        text = "The model was run through a fast stand-in. Near failure, it overstates the resistance by"
+        return [Paragraph(f"{text} {error:.2%} on average, which {effect}.")]
     return []

@@ -33,7 +33,6 @@ _SETTINGS: dict[str, Any] = {
     "axes.linewidth": 0.6,
     "axes.titley": 1.0,
     "axes.formatter.useoffset": False,
-    "font.stretch": "normal",
     **{
         f"{axis}tick.{name}": value for axis in "xy" for name, value in (("color", GREY), ("labelcolor", INK))
     },
@@ -43,7 +42,7 @@ _SETTINGS: dict[str, Any] = {
 
 def _extent(ax: Axes, width: float) -> Bbox:
     """Everything that is drawn, in points, after narrowing the axes if their labels leave too little room."""
-    renderer = RendererSVG(_SHEET, _SHEET, io.StringIO())
+    renderer = RendererSVG(_SHEET, _SHEET, io.StringIO())  # type: ignore[no-untyped-call]
     box = ax.get_tightbbox(renderer)
     assert box is not None
     if box.width > 1.04 * width:
@@ -82,7 +81,7 @@ class Easel:
         wide: bool = False,
         **options: Any,
     ) -> Picture | None:
-        """None if the results hold nothing for this figure. One that goes wrong says so, and spares the rest."""
+        """None if the results hold nothing for this figure. One that goes wrong says so in its place."""
         self.drawn += 1
         width = _WHOLE if wide else _HALF
         settings = _SETTINGS | {"svg.hashsalt": f"figure {self.drawn}"}

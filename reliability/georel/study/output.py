@@ -12,7 +12,7 @@ REPORT = "report.html"
 
 
 def write_outputs(tree: xr.DataTree, out: Path) -> None:
-    """The numbers go first, so that no trouble with the report can lose them or leave an old report by them."""
+    """The numbers go first, so that trouble with the report cannot lose them or leave an old one by them."""
     write_atomically({out / RESULTS: encode(tree), out / "summary.csv": summary_csv(tree)})
     try:
         (out / REPORT).unlink(missing_ok=True)

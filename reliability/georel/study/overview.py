@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -12,10 +12,11 @@ import xarray as xr
 from georel.analyses.labels import LIMIT_STATE, working
 from georel.analyses.realisations import PLACES, on_nodes
 from georel.bias import BiasFit
-from georel.contract import Array
+from georel.contract import Array, Quantity
 from georel.distributions import FAMILIES
 from georel.errors import RunError
 from georel.execution.runner import one_blas_thread
+from georel.fields.grid import Grid
 from georel.inputs import Derived, RandomField
 from georel.marginal import Distribution
 from georel.margins import Margins
@@ -94,15 +95,19 @@ def _short(values: Any, digits: int = 5) -> Any:
 
 def _model(problem: Problem) -> dict[str, Any]:
     model = problem._model
+    formulas = model.function.limit_states if isinstance(model.function, Formulas) else {}
+    states = {name: Quantity("", ", against ".join(p.text for p in own)) for name, own in formulas.items()}
     return {
         "name": model.name,
         "summary": model.summary,
         "validity": model.validity,
         "limit_states": {
             name: {"unit": state.unit, "description": state.description}
-            for name, state in model.limit_states.items()
+            for name, state in {**states, **model.limit_states}.items()
         },
-        "correlations": [[*pair, rho] for pair, rho in dict[Any, Any](problem.correlations).items()],
+        "correlations": [
+            [*pair, rho] for pair, rho in cast(Mapping[tuple[str, str], float], problem.correlations).items()
+        ],
         "sections": problem._inputs.sections,
         "length": problem.domain.length if problem.domain else None,
     }
@@ -137,8 +142,8 @@ def biases(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _thinned(nodes: Array, grid: Mapping[str, Array], axes: list[str], most: int) -> tuple[Array, Any]:
-    """(sample, y, x, z) on at most `most` nodes along each of `axes`, and through the middle of the others."""
+def _thinned(nodes: Array, grid: Grid, axes: list[str], most: int) -> tuple[Array, Any]:
+    """(sample, y, x, z) on at most `most` nodes along `axes`, and through the middle of the others."""
     places = {}
     for number, axis in reversed(list(enumerate(PLACES, 1))):
         size = nodes.shape[number]
@@ -173,7 +178,7 @@ def _least_margins(margins: Margins, seed: int, block: tuple[int, int]) -> Array
 
 
 def _histogram(values: Array) -> dict[str, Any]:
-    """Bins over all but the far tails, which may be very long, with an edge at zero if they reach it."""
+    """Bins over all but the far tails, which may be very long. None of them straddles zero."""
     finite, edges = values[np.isfinite(values)], np.empty(0)
     if finite.size:
         low, high = np.quantile(finite, [0.001, 0.99])
