@@ -49,8 +49,8 @@ def review_of(foundation: Foundation, values: Mapping[str, Any]) -> list[str]:
     if geometry.resolution in _LAYOUT_ERROR and values["bearing_bias"] >= 1:
         warnings.append(
             f"Limit analysis is an upper bound. At resolution {geometry.resolution} it overstates the known "
-            f"capacities of a strip by {_LAYOUT_ERROR[geometry.resolution]}, and more on a rough field. The "
-            "status does not count that: allow for it with bearing_bias."
+            f"capacities of a strip by {_LAYOUT_ERROR[geometry.resolution]}, and more on a rough field "
+            "or under a crust. The status does not count that: allow for it with bearing_bias."
         )
     if values["su_gradient"] * geometry.leg_width > 4 * max(at_base, 0):
         warnings.append(

@@ -14,8 +14,8 @@ _NEGLIGIBLE = 1e-3  # of the leg width: a smaller embedment or spacing counts as
 
 # Grid lines at resolution 1, in leg widths from a corner of the base.
 _UNDER = (0.1, 0.3)
-_BESIDE = (0.12, 0.4, 1.0, 2.2)
-_BELOW = (0.06, 0.18, 0.36, 0.7, 1.2)
+_BESIDE = (0.12, 0.4, 1.0, 2.2, 3.6, 7.0)
+_BELOW = (0.06, 0.18, 0.36, 0.7, 1.2, 2.2, 4.0)
 _ABOVE = (0.3, 1.0, 2.2)
 
 
@@ -48,12 +48,18 @@ class Geometry:
     def base_width(self) -> float:
         return sum(right - left for left, right in self.legs)
 
+    def distance(self, x: Array, z: Array) -> tuple[Array, Array]:
+        """How far points lie beside the nearest leg and below the base, in leg widths."""
+        left, right = self.legs[-1]
+        beside = np.maximum(np.abs(x) - right, left - np.abs(x))
+        return beside / (right - left), (z - self.base_level) / (right - left)
+
     @property
     def extent(self) -> Extent:
         """The ground that may fail: room for a leg to punch in, and for the whole to rotate."""
         left, right = self.legs[0]
-        beside = max(2.2 * (right - left), self.width) + 1.2 * self.base_level
-        below = max(1.2 * (right - left), 0.6 * self.width) + 0.2 * self.base_level
+        beside = max(3.6 * (right - left), 1.2 * self.width) + 1.2 * self.base_level
+        below = max(2.2 * (right - left), 0.7 * self.width) + 0.2 * self.base_level
         return Extent(depth=self.base_level + below, width=self.width + 2 * beside)
 
 
@@ -131,7 +137,7 @@ def outline(geometry: Geometry, grid: Grid) -> list[list[tuple[int, int]]]:
 def base_segments(geometry: Geometry, grid: Grid) -> Array:
     """The left and right end of each stretch of base between two nodes, from left to right."""
     steps = [step for path in outline(geometry, grid) for step in pairwise(path)]
-    return grid.x[np.array([(a[0], b[0]) for a, b in steps if a[0] != b[0]])]
+    return np.array([(grid.x[a[0]], grid.x[b[0]]) for a, b in steps if a[0] != b[0]])
 
 
 def _distinct(values: Array, scale: float) -> Array:
@@ -140,7 +146,7 @@ def _distinct(values: Array, scale: float) -> Array:
 
 
 def _middles(values: Array) -> Array:
-    return np.asarray((values[1:] + values[:-1]) / 2)
+    return np.asarray(0.5 * (values[1:] + values[:-1]), dtype=float)
 
 
 def _locate(knots: Array, at: Array) -> tuple[NDArray[np.intp], Array]:

@@ -13,6 +13,7 @@ Index: TypeAlias = NDArray[np.intp]
 
 _BENDS = np.radians([15.0, 40.0, 65.0])  # half the angle that an arc subtends
 _PIECES = 16  # of an arc, to see whether it stays in the clay
+_FAR_BESIDE, _FAR_BELOW = 2.3, 1.3  # leg widths, beyond which only one node in four is used
 _SPAN = 4  # the most grid steps that a chord spans, at resolution 1
 
 
@@ -58,15 +59,17 @@ def candidate_slips(geometry: Geometry, grid: Grid) -> Slips:
     """
     nodes = (grid.x[:, None] + 1j * grid.z).ravel()
     column, row = np.divmod(np.arange(len(nodes)), len(grid.z))
-    start, end = np.triu_indices(len(nodes), 1)
+    base = np.abs(grid.z - geometry.base_level).argmin()
+    coarse = ((column - len(grid.x) // 2) % 2 == 0) & ((row - base) % 2 == 0)
+    beside, below = geometry.distance(nodes.real, nodes.imag)
+    used = np.flatnonzero(coarse | ((beside < _FAR_BESIDE) & (below < _FAR_BELOW)))
+    start, end = used[np.array(np.triu_indices(len(used), 1))]
     across, down = np.abs(column[end] - column[start]), np.abs(row[end] - row[start])
     near = np.maximum(across, down) <= _SPAN * geometry.resolution
-    straight = near & ((np.minimum(across, down) > 0) | (across + down == 1))
+    straight = near & ((np.minimum(across, down) > 0) | (across + down <= 1 + coarse[start] * coarse[end]))
 
     edge = row == 0
     edge[[i * len(grid.z) + j for path in outline(geometry, grid) for i, j in path]] = True
-    base = np.abs(grid.z - geometry.base_level).argmin()
-    coarse = ((column - len(grid.x) // 2) % 2 == 0) & ((row - base) % 2 == 0)
     curved = (edge[start] & edge[end]) | (near & ((edge[start] & coarse[end]) | (coarse[start] & edge[end])))
 
     groups = [(straight, 0.0), *((curved, sign * bend) for bend in _BENDS for sign in (1, -1))]

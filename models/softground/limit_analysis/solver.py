@@ -13,7 +13,7 @@ from softground.limit_analysis.slips import Index
 
 _OVERSTRESS = 2e-3  # allowed on a line left out, which also bounds the distance from the optimum
 _ADDED = 300  # lines in one round
-_KEPT = 4  # added lines carried to the next section, for each equation
+_KEPT = 2  # added lines carried to the next section, for each equation
 _STILLNESS = 1e-5  # a token cost on the foundation's motion, so that it makes no idle movement
 
 

@@ -1,0 +1,143 @@
+"""The prepared models, through the engine, against the programme and closed forms."""
+
+import pickle
+from dataclasses import replace
+
+import dask
+import numpy as np
+import pytest
+from scipy import stats
+
+import georel as gr
+from softground.limit_analysis import STRIP, TWIN
+
+SU = gr.LogNormal(mean=10, cov=0.3)
+FIELD = gr.RandomField(SU, scale_of_fluctuation={"x": 24.0, "z": 1.5})
+DESIGN = {"width": 3.0, "embedment": 0.0, "unit_weight": 6.0, "vertical_load": 112.0, "resolution": 1}
+TWIN_DESIGN = {
+    "leg_width": 3.0,
+    "leg_spacing": 6.0,
+    "embedment": 2.5,
+    "su": gr.LogNormal(mean=4, cov=0.2),
+    "su_gradient": 0.5,
+    "unit_weight": 5.9,
+    "water_level": gr.Uniform(lower=2.0, upper=3.0),
+    "weight": 450.0,
+    "horizontal_load": gr.Gumbel(mean=30, cov=0.3),
+    "load_height": gr.Uniform(lower=2.0, upper=4.0),
+}
+
+
+def prepare(model, inputs):
+    """The prepared model, and the workbench that the engine lent it."""
+    kept = []
+
+    def step(workbench):
+        kept.extend([model.prepare(workbench), workbench])
+        return kept[0]
+
+    gr.monte_carlo(gr.Problem(replace(model, prepare=step), inputs), samples=100, seed=1)
+    return kept
+
+
+@pytest.fixture(scope="module")
+def layered():
+    return prepare(STRIP, DESIGN | {"su": FIELD, "library_solves": 200})
+
+
+def test_library_finds_the_failures_that_the_programme_finds(layered):
+    prepared, bench = layered
+    sections = bench.draw(500, 1000)
+    fast, exact = (function(**sections)["bearing"] for function in (prepared.function, STRIP.function))
+    assert (fast.resistance >= 0.998 * exact.resistance).all()
+    assert np.sum(exact.margin <= 0) >= 15
+    assert np.sum(fast.margin <= 0) == pytest.approx(np.sum(exact.margin <= 0), rel=0.1)
+
+
+def test_reported_error_is_that_of_other_failing_sections():
+    rough = gr.RandomField(gr.LogNormal(mean=10, cov=0.5), scale_of_fluctuation={"x": 3.0, "z": 3.0})
+    prepared, bench = prepare(STRIP, DESIGN | {"su": rough, "vertical_load": 90.0, "library_solves": 16})
+    sections = bench.near_failure(prepared.function, 100, 1000)
+    fast, exact = (function(**sections)["bearing"] for function in (prepared.function, STRIP.function))
+    measured = np.mean(fast.resistance / exact.resistance - 1)
+    assert measured > 0.01
+    assert abs(prepared.resistance_error - measured) < 4 * prepared.figures["library_error_standard_error"]
+
+
+def test_a_poor_library_lowers_the_status():
+    rough = gr.RandomField(gr.LogNormal(mean=10, cov=0.5), scale_of_fluctuation={"x": 1.5, "z": 1.5})
+    problem = gr.Problem(STRIP, DESIGN | {"su": rough, "vertical_load": 80.0, "library_solves": 16})
+    assert gr.monte_carlo(problem, samples=5000, seed=1).status.item() == "suspect"
+
+
+def test_uniform_clay_gives_the_lognormal_probability_from_few_solves():
+    factor = STRIP.function(**DESIGN, su=1.0)["bearing"].resistance
+    result = gr.form(gr.Problem(STRIP, DESIGN | {"su": SU}), seed=1)
+    sigma = np.sqrt(np.log(1.09))
+    expected = stats.lognorm.cdf(112 / factor, sigma, scale=10 * np.exp(-(sigma**2) / 2))
+    assert result.pf.item() == pytest.approx(expected, rel=0.01)
+    assert result.status.item() == "ok"
+    assert result.preparation_exact_solves < 30
+
+
+def test_sliding_is_found_although_the_nominal_load_is_vertical():
+    loads = {"su": 10.0, "vertical_load": 50.0, "horizontal_load": gr.Normal(mean=0, std=10)}
+    result = gr.failure_probability(gr.Problem(STRIP, DESIGN | loads), seed=1)
+    assert result.pf.item() == pytest.approx(2 * stats.norm.sf(3), rel=0.15)
+
+
+def test_twin_library_follows_the_programme_under_random_loads():
+    prepared, bench = prepare(TWIN, TWIN_DESIGN | {"library_solves": 24})
+    sections = bench.near_failure(prepared.function, 8, 1000)
+    fast, exact = (function(**sections)["bearing"] for function in (prepared.function, TWIN.function))
+    assert fast.resistance == pytest.approx(exact.resistance, rel=0.02)
+
+
+def test_library_does_not_depend_on_the_workers():
+    margins = []
+    for workers in (1, 3):
+        with dask.config.set(num_workers=workers):
+            prepared, bench = prepare(STRIP, DESIGN | {"su": FIELD, "library_solves": 24})
+        frozen = pickle.loads(pickle.dumps(prepared.function))
+        margins.append(frozen(**bench.draw(200, 1000))["bearing"].margin)
+    assert np.array_equal(*margins)
+
+
+def test_library_refuses_another_outline(layered):
+    prepared, bench = layered
+    with pytest.raises(ValueError, match="other dimensions"):
+        prepared.function(**{**bench.nominal, "width": 2.0})
+
+
+@pytest.mark.parametrize(
+    ("model", "design", "name"), [(STRIP, DESIGN, "width"), (TWIN, TWIN_DESIGN, "embedment")]
+)
+def test_random_dimensions_are_refused(model, design, name):
+    problem = gr.Problem(model, design | {"su": SU, name: gr.Normal(mean=3, std=0.1)})
+    with pytest.raises(gr.InputError, match=f"{name} may not be random.*load_height"):
+        gr.form(problem)
+
+
+def test_mechanism_on_uniform_clay_has_prandtls_size(layered):
+    shapes = layered[0].mechanism(DESIGN | {"su": 10.0, "resolution": 2})
+    x, z = np.concatenate([shape.points for shape in shapes if shape.kind == "slip"]).T
+    assert shapes[0].kind == "structure"
+    assert z.max() == pytest.approx(3 / np.sqrt(2), rel=0.05)
+    assert np.abs(x).max() == pytest.approx(4.5, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({}, "upper bound"),
+        ({"su_gradient": 20.0}, "too thin"),
+        ({"vertical_load": -1.0}, "lifts off"),
+        ({"embedment": 8.0}, "lighter than the clay"),
+        ({"horizontal_load": 20.0, "load_height": 7.5}, "toe"),
+        ({"horizontal_load": 1.0, "base": "smooth"}, "smooth base"),
+    ],
+)
+def test_doubtful_designs_are_warned_of(change, words):
+    plain = STRIP.review(STRIP.function.__kwdefaults__ | DESIGN | {"su": 10.0, "bearing_bias": 0.9})
+    assert not plain
+    assert words in " ".join(STRIP.review(STRIP.function.__kwdefaults__ | DESIGN | {"su": 10.0} | change))
