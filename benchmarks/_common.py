@@ -3,11 +3,13 @@
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import georel as gr
 from georel.distributions import FAMILIES
+from georel.study.load import load_study
 
 ROOT = Path(__file__).parents[1]
 
@@ -25,6 +27,12 @@ def problem(entry: dict[str, Any]) -> gr.Problem:
         for name, table in entry["inputs"].items()
     }
     return gr.Problem({"g": entry["expression"]}, inputs, correlations=entry.get("correlation", ()))
+
+
+def breakwater(domain: gr.Domain | None = None, **inputs: Any) -> gr.Problem:
+    """The shipped study's problem, with any changes."""
+    study = load_study(ROOT / "studies" / "breakwater.toml").cases[0].problem
+    return replace(study, inputs={**study.inputs, **inputs}, domain=domain or study.domain)
 
 
 def openturns_event(entry: dict[str, Any]) -> Any:

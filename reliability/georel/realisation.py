@@ -193,8 +193,8 @@ class Inputs:
             if isinstance(value, Field) and value.axes and name not in self.signature.fields:
                 raise InputError(
                     f"inputs.{name} varies along {' and '.join(sorted(value.axes))}, but the model takes one "
-                    f"value of it. Read it as at({name}, z) or average({name}, top, bottom) in an expression, "
-                    "or annotate the function's parameter as gr.Field."
+                    f"value of it. Read it as at({name}, z) or average({name}, top, bottom) in an "
+                    "expression, or annotate the function's parameter as gr.Field."
                 )
         notes, reviewed = list(self.grid.notes), dict(self.nominal_numbers)
         for name, given in self.given.items():

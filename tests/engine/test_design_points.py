@@ -102,7 +102,9 @@ def test_units_do_not_matter(scale):
 
 
 @pytest.mark.parametrize(
-    "spoil", [lambda g: np.round(g, 2), lambda g: g + 0.003 * np.sin(1e7 * g), np.float32], ids=str
+    "spoil",
+    [lambda g: np.round(g, 2), lambda g: g + 0.003 * np.sin(1e7 * g), np.float32],
+    ids=["rounded", "noisy", "single"],
 )
 def test_a_rounded_or_noisy_model(spoil):
     result = one(gr.form(standard(lambda a, b: spoil(3 - 0.6 * a - 0.8 * b))))

@@ -7,6 +7,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from queue import Empty, SimpleQueue
 from types import FunctionType
@@ -231,13 +232,11 @@ def current_runner() -> Runner:
     if (runner := ACTIVE.get()) is not None:
         return runner
     if "distributed" in sys.modules:
-        from distributed import default_client
-        from distributed.utils import thread_state
+        from distributed import default_client, get_worker
 
-        if hasattr(thread_state, "execution_state"):
+        with suppress(ValueError):
+            get_worker()
             return Runner()
-        try:
+        with suppress(ValueError):
             return Distributed(default_client())
-        except ValueError:
-            pass
     return Threads()

@@ -1,7 +1,7 @@
 """The expansion of a field along one axis: independent normals in, correlated normals at the nodes out."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from georel.fields.correlation import MODELS
 
 _DENSE = 48
 """Up to this many nodes a matrix product beats the recursion."""
+_WIDE = 512
+"""With fewer numbers at a node than this, the recursion takes a run of nodes at each step."""
+_RUN = 32
 _LOST = 1e-6
 """The share of the variance that a truncated expansion may drop. Each node is then scaled back to 1."""
 _BAND = 96
@@ -35,7 +38,13 @@ class Expansion:
     def apply(self, normals: Array, axis: int) -> Array:
         shape = normals.shape
         stacked = normals.reshape(int(np.prod(shape[:axis])), self.terms, -1)
-        if self.links is not None:
+        if self.links is not None and stacked.shape[2] < _WIDE:
+            values = np.empty(stacked.shape)
+            for nodes, matrix, carried in self._runs:
+                np.matmul(matrix, stacked[:, nodes], out=values[:, nodes])
+                if nodes.start:
+                    values[:, nodes] += carried * values[:, nodes.start - 1, None]
+        elif self.links is not None:
             values = stacked * np.sqrt(1 - np.append(0.0, self.links) ** 2)[:, None]
             rows = list(values.transpose(1, 0, 2))
             for link, before, row in zip(self.links, rows, rows[1:], strict=False):
@@ -47,6 +56,22 @@ class Expansion:
         else:
             values = self.matrix @ stacked
         return np.asarray(values).reshape(*shape[:axis], self.nodes, *shape[axis + 1 :])
+
+    @cached_property
+    def _runs(self) -> list[tuple[slice, Array, Array]]:
+        """The recursion over short runs of nodes: weights on their own terms, and on the node before."""
+        assert self.links is not None
+        links, runs = np.append(0.0, self.links), []
+        for start in range(0, self.nodes, _RUN):
+            own = links[start : start + _RUN]
+            matrix = np.diag(np.sqrt(1 - own**2))
+            for node in range(1, len(own)):
+                matrix[node] += own[node] * matrix[node - 1]
+            runs.append((slice(start, start + _RUN), matrix, np.cumprod(own)[:, None]))
+        return runs
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_runs"}
 
     def row(self, node: int) -> Array:
         """The weights of one node on the terms: a unit vector."""
