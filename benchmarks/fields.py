@@ -28,15 +28,18 @@ def drawing() -> None:
     generator = gstools.SRF(gstools.Exponential(dim=2, len_scale=[THETA_X / 2, THETA_Z / 2]))
     axes = np.linspace(0, WIDTH, 64), np.linspace(0, DEPTH, 32)
 
-    counts = np.array([4000, 200, 10])
+    counts = np.array([4000, 200, 10, 4000])
+    rng, normals = np.random.Generator(np.random.SFC64(0)), np.empty((100, 64, 32))
     times = fastest(
         lambda: gr.sample(problem, counts[0].item()),
         lambda: process.getSample(counts[1].item()),
         lambda: [generator.structured(axes, seed=seed) for seed in range(counts[2])],
+        lambda: [rng.standard_normal(out=normals) for _ in range(40)],
         rounds=5,
     )
-    ours, *theirs = 1e6 * np.array(times) / counts
+    ours, *theirs, bare = 1e6 * np.array(times) / counts
     print(f"µs a field: georel {ours:.1f}, OpenTURNS {theirs[0]:,.0f}, GSTools {theirs[1]:,.0f}")
+    print(f"Its 2,048 independent normals alone take {bare:.1f} µs")
     judge("times as fast as the faster peer", min(theirs) / ours, least=50)
 
 
@@ -45,7 +48,7 @@ def sections() -> None:
         breakwater(domain=gr.Domain(length=10.0 * count, sections=count)) for count in (12, 120, 1200)
     ]
     calls = [lambda problem=problem: gr.monte_carlo(problem, 4096) for problem in problems]
-    times, peaks = fastest(*calls), []
+    times, peaks = fastest(*calls, rounds=5), []
     for call in calls:
         tracemalloc.start()
         call()

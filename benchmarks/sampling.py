@@ -50,10 +50,10 @@ def openturns(samples: int) -> float:
 
 
 def one_core() -> None:
-    samples, built = 2**22, problem(RP8)
+    samples, built = 2**21, problem(RP8)
     calls = lambda: gr.monte_carlo(built, samples), lambda: openturns(samples), lambda: bare_numpy(samples)
     with gr.cluster("threads", 1):
-        ours, theirs, bare = 1e9 * np.array(fastest(*calls)) / samples
+        ours, theirs, bare = 1e9 * np.array(fastest(*calls, rounds=9)) / samples
     print(f"RP8, ns a sample: georel {ours:.0f}, OpenTURNS {theirs:.0f}, bare NumPy {bare:.0f}")
     judge("times as fast as OpenTURNS", theirs / ours, least=3)
     judge("time over bare NumPy's", ours / bare, most=1.3)
@@ -62,11 +62,12 @@ def one_core() -> None:
 def two_workers() -> None:
     built = breakwater()
     for where in ("threads", "local"):
-        times = []
-        for workers in (1, 2):
+        times = [np.inf, np.inf]
+        for workers in (1, 2) * 3:
             with gr.cluster(where, workers):
-                times += fastest(lambda: gr.monte_carlo(built, 500_000))
-        print(f"Breakwater, 500,000 samples on {where}: {times[0]:.2f} s and {times[1]:.2f} s")
+                (seconds,) = fastest(lambda: gr.monte_carlo(built, 200_000), rounds=2)
+            times[workers - 1] = min(times[workers - 1], seconds)
+        print(f"Breakwater, 200,000 samples on {where}: {times[0]:.2f} s and {times[1]:.2f} s")
         judge(f"speed of 2 workers over 1 ({where})", times[0] / times[1], least=1.7)
 
 

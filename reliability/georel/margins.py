@@ -21,8 +21,10 @@ from georel.space import Space, section_space
 
 SYSTEM = "system"
 
-_ROWS = 2**14
-"""Rows in one call of the model: enough to hide Python's overhead, few enough to stay in cache."""
+_SAMPLES = 2**14
+"""The most samples in one call of the model: enough to hide Python's overhead, few enough for the cache."""
+_ROWS = 2**15
+"""The most samples times sections. With fewer, threads would wait on each other for Python's lock."""
 _VALUES = 2**20
 _SCALAR_ROWS = 2**8
 
@@ -180,7 +182,7 @@ class Margins:
         """Samples in a block: a power of two that depends on the problem alone."""
         nodes = sum(prod(e.nodes for e in source.expansions) for source in self.space.sources.values())
         size = min((_ROWS if self.vectorized else _SCALAR_ROWS) / self.sections, _VALUES / max(nodes, 1))
-        return int(2 ** max(int(np.log2(size)), 0))
+        return min(int(2 ** max(int(np.log2(size)), 0)), _SAMPLES)
 
     def __call__(self, u: Array, section: int | None = None, lenient: bool = False) -> Array:
         """Margins as (limit state, section, sample). With `section`, `u` is in that section's own space.

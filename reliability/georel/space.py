@@ -1,12 +1,15 @@
 """The standard normal space of a problem: who owns each coordinate, and how blocks of it are drawn."""
 
+import hashlib
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from georel.contract import Array
 from georel.fields.source import Source
@@ -19,6 +22,19 @@ Key = tuple[int | str, ...]
 def generator(key: Key) -> np.random.Generator:
     seed, *rest = (zlib.crc32(part.encode()) if isinstance(part, str) else int(part) for part in key)
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=rest)))
+
+
+class _Hashed(ISeedSequence):
+    """A key's hash as a generator's state. A `SeedSequence` would cost a tenth of a quick model's time."""
+
+    def __init__(self, key: Key) -> None:
+        self._text = ascii([str(part) if isinstance(part, str) else int(part) for part in key]).encode()
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        word = np.dtype(dtype).newbyteorder("<")
+        return np.frombuffer(hashlib.shake_128(self._text).digest(n_words * word.itemsize), word).astype(
+            dtype
+        )
 
 
 def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
@@ -64,7 +80,8 @@ class Space:
         """A block of samples. Each input has its own stream, so changing one leaves the others alone."""
         u = np.empty((self.dimension, count))
         for name, rows in self.owners.items():
-            generator((*key, name)).standard_normal(out=u[rows])
+            seed: Any = _Hashed((*key, name))
+            np.random.Generator(np.random.SFC64(seed)).standard_normal(out=u[rows])
         return u
 
     def normals(self, u: Array) -> dict[str, Array]:

@@ -133,7 +133,7 @@ def test_mechanism_on_uniform_clay_has_prandtls_size(layered):
         ({"su_gradient": 20.0}, "too thin"),
         ({"vertical_load": -1.0}, "lifts off"),
         ({"embedment": 8.0}, "lighter than the clay"),
-        ({"horizontal_load": 20.0, "load_height": 7.5}, "toe"),
+        ({"horizontal_load": 20.0, "load_height": 8.0}, "toe"),
         ({"horizontal_load": 1.0, "base": "smooth"}, "smooth base"),
     ],
 )

@@ -16,7 +16,7 @@ from georel.methods.job import pieces
 from georel.problem import Problem
 
 _LARGEST = 2**29
-_BLOCK = 2**19
+_BLOCK = 2**18
 PLACES = ("y", "x", "z")
 
 
@@ -73,7 +73,8 @@ def sample(problem: Problem, samples: int = 1000, seed: int = 0) -> xr.Dataset:
                         raise InputError(
                             f"{samples:,} samples of '{name}' would take more than 4 GB. Lower samples."
                         )
-                    arrays[name] = np.empty((samples, *values.shape[1:]))
+                    # The samples stay last in memory, as they are drawn, which saves a slow transposition.
+                    arrays[name] = np.moveaxis(np.empty((*values.shape[1:], samples)), -1, 0)
                 arrays[name][block * size : block * size + count] = values
     taken = {
         "sample",

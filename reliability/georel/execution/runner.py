@@ -1,5 +1,7 @@
 """What a method may ask of the machine that it runs on."""
 
+import ctypes
+import platform
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -57,6 +59,18 @@ def using(runner: Runner) -> Iterator[None]:
         ACTIVE.reset(token)
 
 
+def _keep_freed_memory() -> None:
+    """Let glibc keep a block's arrays for the next block, rather than hand them back to the system.
+
+    These are the limits that it would reach by itself after freeing one large array. Dask's workers start
+    with far lower ones, under which page faults take more time than the model.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, set_option = -1, -3, ctypes.CDLL(None).mallopt
+        set_option(mmap_threshold, 32 * 2**20)
+        set_option(trim_threshold, 64 * 2**20)
+
+
 class _OneThread:
     """Holds BLAS to one thread while any task runs, so that sums come out the same everywhere."""
 
@@ -71,6 +85,7 @@ class _OneThread:
                 import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, which must be loaded to be found)
 
                 self._controller = ThreadpoolController()
+                _keep_freed_memory()
             if self._holders == 0:
                 self._limiter = self._controller.limit(limits=1, user_api="blas")
             self._holders += 1

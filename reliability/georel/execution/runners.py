@@ -98,7 +98,8 @@ def _versions() -> dict[str, str]:
 
 def _guarded() -> Callable[[dict[str, str], bytes, bytes], Any]:
     """A task that compares versions first. It is pickled by value, so that any worker can run it."""
-    versions = FunctionType(_versions.__code__, {"__builtins__": __builtins__})
+    # Without a module's name, pickle would search every loaded module for it at each task.
+    versions = FunctionType(_versions.__code__, {"__builtins__": __builtins__, "__name__": "__main__"})
 
     def guarded(expected: dict[str, str], packed_task: bytes, packed_items: bytes) -> Any:
         if (found := versions()) != expected:

@@ -93,7 +93,7 @@ def sweep(
     order = np.arange(len(labels)) if sideways else order
     at = np.array(labels, dtype=float)[order] if numeric else np.arange(len(labels), dtype=float) + ranked
     ax, legend, notes = style.new_axes(ax), dict[str, Any](), dict[str, Any]()
-    lost = np.isnan(every.value).any(axis=1)
+    lost = np.asarray(np.isnan(every.value).any(axis=1))
     for number, (name, betas) in enumerate(series.items()):
         colour, shape = style.INK if name == SYSTEM else style.colour(number), style.marker(number)
         if numeric:
@@ -104,7 +104,7 @@ def sweep(
         notes |= betas[order].draw(ax, at + shift, colour, shape, sideways=sideways, size=size, under=under)
         if np.isfinite(betas.value).any():
             legend[name] = style.key(color=colour, marker=shape, linestyle="-" if numeric else "")
-        lost[np.isnan(betas.value)] = True
+        lost |= np.isnan(betas.value)
     if not series:
         values, count = every.value[order], every.value.shape[1]
         no_interval = np.full(values.size, np.nan)
