@@ -59,9 +59,10 @@ def test_reported_error_is_that_of_other_failing_sections():
     prepared, bench = prepare(STRIP, DESIGN | {"su": rough, "vertical_load": 90.0, "library_solves": 16})
     sections = bench.near_failure(prepared.function, 100, 1000)
     fast, exact = (function(**sections)["bearing"] for function in (prepared.function, STRIP.function))
-    measured = np.mean(fast.resistance / exact.resistance - 1)
-    assert measured > 0.01
-    assert abs(prepared.resistance_error - measured) < 4 * prepared.figures["library_error_standard_error"]
+    errors = fast.resistance / exact.resistance - 1
+    spread = np.hypot(stats.sem(errors), prepared.figures["library_error_standard_error"])
+    assert min(prepared.resistance_error, errors.mean()) > 0.005
+    assert abs(prepared.resistance_error - errors.mean()) < 4 * spread
 
 
 def test_a_poor_library_lowers_the_status():

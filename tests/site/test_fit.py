@@ -130,12 +130,14 @@ def test_misfits_are_suspect():
 
 def test_a_second_longer_scale_is_suspect():
     """The fit follows the short scale, and so would promise far more averaging than the ground gives."""
-    depths = np.arange(1, 21, 0.04)
-    short, long = (site(seed, depths, theta, holes=2, noise=0)["su"] for seed, theta in ((1, 0.2), (2, 8.0)))
-    table = site(1, depths, 0.2, holes=2).drop(columns="y")
-    mixed = table.assign(su=short * (long / (5 + 1.5 * table["depth"])) ** 0.7)
-    assert "longer scale" in " ".join(fit_field(mixed).warnings)
-    assert fit_field(table.assign(su=short)).status == "ok"
+    depths, caught, alarms = np.arange(1, 21, 0.08), 0, 0
+    for seed in range(100, 120, 2):
+        table, long = site(seed, depths, 0.2, holes=3), site(seed + 1, depths, 8.0, holes=3, noise=0)["su"]
+        table = table.drop(columns="y")
+        mixed = table.assign(su=table["su"] * (long / (5 + 1.5 * table["depth"])) ** 0.7)
+        caught += "longer scale" in " ".join(fit_field(mixed).warnings)
+        alarms += fit_field(table).status != "ok"
+    assert caught >= 8 and alarms <= 1
 
 
 @pytest.mark.parametrize("su", [[3, 4], [5] * 8, [1, 2, 3, 4, 5, 6], [0] * 6])
