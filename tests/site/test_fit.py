@@ -131,13 +131,13 @@ def test_misfits_are_suspect():
 def test_a_second_longer_scale_is_suspect():
     """The fit follows the short scale, and so would promise far more averaging than the ground gives."""
     depths, caught, alarms = np.arange(1, 21, 0.08), 0, 0
-    for seed in range(100, 120, 2):
+    for seed in range(100, 140, 2):
         table, long = site(seed, depths, 0.2, holes=3), site(seed + 1, depths, 8.0, holes=3, noise=0)["su"]
         table = table.drop(columns="y")
         mixed = table.assign(su=table["su"] * (long / (5 + 1.5 * table["depth"])) ** 0.7)
         caught += "longer scale" in " ".join(fit_field(mixed).warnings)
         alarms += fit_field(table).status != "ok"
-    assert caught >= 8 and alarms <= 1
+    assert caught >= 16 and alarms <= 3  # of 20: four standard errors from the rates of 96% and 2.5%
 
 
 @pytest.mark.parametrize("su", [[3, 4], [5] * 8, [1, 2, 3, 4, 5, 6], [0] * 6])

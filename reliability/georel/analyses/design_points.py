@@ -105,7 +105,7 @@ def _approximate(name: str, problem: Problem, iterations: int, check_samples: in
 
 
 def form(
-    problem: Problem, *, max_iterations: int = 100, check_samples: int = 4000, seed: int = 0
+    problem: Problem, *, max_iterations: int = 100, check_samples: int = 16_000, seed: int = 0
 ) -> xr.Dataset:
     """The first-order reliability method, from several starts, with each input's `importance`.
 
@@ -116,7 +116,7 @@ def form(
 
 
 def sorm(
-    problem: Problem, *, max_iterations: int = 100, check_samples: int = 4000, seed: int = 0
+    problem: Problem, *, max_iterations: int = 100, check_samples: int = 16_000, seed: int = 0
 ) -> xr.Dataset:
     """`form` with the surface's curvature at each design point. It is exact only for a paraboloid."""
     return _approximate("sorm", problem, max_iterations, check_samples, seed)
