@@ -51,3 +51,17 @@ def same_numbers(first, second):
     for name in first.children:
         assert first[name].to_dataset().equals(second[name].to_dataset()), name
     return True
+
+
+MARKUP = "<script>window.ran = 1</script> [bold]防波堤 $\\frac$ {{ 7 * 7 }}"
+MARKUP_STUDY = f"""\
+title = '{MARKUP}'
+target_beta = 3.0
+domain.depth = 2.0
+model.limit_states."=1+1<b>$x^$" = {{ resistance = "average(強度, 0, 2)", load = "load" }}
+analyses = {{ evaluate = {{}}, failure_probability = {{}}, form = {{}} }}
+
+[inputs]
+"強度" = {{ distribution = "lognormal", mean = 10.0, cov = 0.2, scale_of_fluctuation = {{ z = 2.0 }} }}
+load = {{ distribution = "normal", mean = 5.0, std = 0.5, unit = '</text><img src="x.png"> $\\bad$' }}
+"""

@@ -1,6 +1,6 @@
 """The README and the pages under docs/: their examples run, and their links lead somewhere.
 
-The blocks of a page run in order, in an empty folder. One that starts with `# name.ext` is saved as that file.
+The blocks of a page run in order, in an empty folder. One that starts with `# name.ext` is saved as such.
 A `text` block right after a command holds lines that it prints, digits aside.
 """
 
@@ -23,7 +23,7 @@ def shape(text):
 
 
 def run_line(line, command):
-    """Lines that install or measure are checked for their target; the system tests and benchmarks run them."""
+    """What a line prints. `make demo` runs its study, and any other target of make must exist."""
     program, *arguments = shlex.split(line, comments=True)
     if program == "make":
         makefile = (ROOT / "Makefile").read_text()

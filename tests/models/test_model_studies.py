@@ -31,3 +31,10 @@ def test_the_settlement_study_uses_the_fit_to_its_record():
     inputs = tomllib.loads((STUDIES / "footing_settlement.toml").read_text("utf-8"))["inputs"]
     assert inputs["initial_modulus"]["mean"] == float(f"{curve.initial_modulus:.3g}")
     assert inputs["hyperbola_slope"]["mean"] == float(f"{curve.slope:.3g}")
+
+
+def test_the_breakwater_is_a_believable_design_and_plain_sampling_agrees():
+    problem = load_study(STUDIES / "breakwater.toml").cases[0].problem
+    default, plain = gr.failure_probability(problem, seed=1), gr.monte_carlo(problem, 100_000, seed=2)
+    assert (default.status == "ok").all() and ((default.beta > 2) & (default.beta < 4)).all()
+    assert (np.abs(np.log(default.pf / plain.pf)) < 4 * np.hypot(default.pf_cov, plain.pf_cov)).all()

@@ -82,7 +82,11 @@ def convergence(result: Result, ax: Axes | None = None, *, limit_state: str | No
         look: dict[str, Any] = {"marker": style.marker(number), "markevery": [-1], "markersize": 4}
         legend[name] = ax.plot(count, pf, color=colour, linewidth=1.2, **look)[0]
     count, pf, lower, upper = np.hstack(list(trails.values()))
-    style.log_scale(ax, "x", count.min() / 1.7, count.max() * 1.7)
+    if count.max() > 8 * count.min():
+        style.log_scale(ax, "x", count.min() / 1.7, count.max() * 1.7)
+    else:
+        ax.locator_params(axis="x", nbins=4, integer=True)
+        ax.xaxis.set_major_formatter("{x:,.0f}")
     style.log_scale(ax, "y", max(lower.min(), pf.min() / 30) / 1.7, min(upper.max(), pf.max() * 30) * 1.7)
     legend["95% interval"] = Patch(color=style.GREY, alpha=0.3, linewidth=0)
     x, y = "model evaluations", "probability of failure"

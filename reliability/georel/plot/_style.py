@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from georel.plot._reading import case_name
@@ -76,7 +76,12 @@ def log_scale(ax: Axes, which: str, low: float, high: float) -> None:
     axis = ax.xaxis if which == "x" else ax.yaxis
     ax.set(**{f"{which}scale": "log"})
     ax.set(**{f"{which}lim": (low, high)})
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 120 * low else (1,), numticks=8))
+    if high < 120 * low:  # LogLocator would fall back on even steps, which crowd and are labelled wrongly
+        decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+        ticks = np.outer(decades, (1, 2, 5) if high > 8 * low else (1, 2, 3, 5, 7)).ravel()
+        axis.set_major_locator(FixedLocator(ticks[(ticks >= low) & (ticks <= high)].tolist()))
+    else:
+        axis.set_major_locator(LogLocator(numticks=8))
     axis.set_major_formatter(FuncFormatter(_log_tick))
     axis.set_minor_locator(LogLocator(subs=()))
     axis.set_minor_formatter(NullFormatter())

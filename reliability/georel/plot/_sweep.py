@@ -194,7 +194,8 @@ def sweep_map(
             "none": "×",
         }
         for (i, j), value in np.ndenumerate(least.value):
-            ink = "white" if value < levels[0] + 0.55 * np.ptp(levels) else style.INK
+            dark = np.dot(shades(norm(value))[:3], (0.3, 0.59, 0.11)) < 0.5 and np.isfinite(value)
+            ink = "white" if dark else "black"
             text = forms[least.kind[i, j]].format(value)
             ax.text(i, j, text, ha="center", va="center", color=ink, fontsize="small")
         meanings = {
