@@ -18,6 +18,9 @@ Value: TypeAlias = float | Array
 Span: TypeAlias = Value | tuple[Value, Value]
 """A position, or the two ends of a window."""
 
+SYSTEM = "system"
+"""The results' name for the failure of any limit state. A model with several may not use it."""
+
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 

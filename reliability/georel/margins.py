@@ -11,15 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from georel.contract import Array, Check, Field, Span, Value
+from georel.contract import SYSTEM, Array, Check, Field, Span, Value
 from georel.errors import GeorelError, ModelError
 from georel.problem import Problem
 from georel.realisation import Inputs
 from georel.review import plain
 from georel.signature import SOLE
 from georel.space import Space, section_space
-
-SYSTEM = "system"
 
 _SAMPLES = 2**14
 """The most samples in one call of the model: enough to hide Python's overhead, few enough for the cache."""

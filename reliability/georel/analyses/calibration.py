@@ -11,9 +11,9 @@ from georel.analyses.design_points import design_values
 from georel.analyses.labels import INPUT, Variables, check_problem, column, dataset, outcome, working
 from georel.analyses.options import checked
 from georel.analyses.probability import MAX_EVALUATIONS
-from georel.contract import Array
+from georel.contract import SYSTEM, Array
 from georel.errors import InputError
-from georel.margins import SYSTEM, Margins
+from georel.margins import Margins
 from georel.methods import first_order, root
 from georel.methods.automatic import failure_probabilities
 from georel.methods.estimate import Estimate, sentences, worst

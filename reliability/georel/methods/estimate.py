@@ -9,6 +9,8 @@ from scipy.special import betaincinv, stdtrit
 
 from georel.contract import Array
 
+TOLERATED = 1.5
+"""An approximation is `suspect` if sampling differs from it by more than this factor."""
 CHECKPOINTS = 20
 LOOSEST_COV = 0.2
 """Beyond this an estimate is `imprecise` even when no target was set."""

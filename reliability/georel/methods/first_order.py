@@ -9,14 +9,12 @@ from scipy.special import log_ndtr, ndtri, softmax
 from georel.contract import Array
 from georel.margins import Margins
 from georel.methods.descent import gradient
-from georel.methods.estimate import Failures, sentences, worst
+from georel.methods.estimate import TOLERATED, Failures, sentences, worst
 from georel.methods.importance import around, draw_batch, invalid_note
 from georel.methods.job import Job
 from georel.methods.modes import Mode, ModeSearch, union
 from georel.space import section_space
 
-TOLERATED = 1.5
-"""An approximation is `suspect` if sampling differs from it by more than this factor."""
 _SCATTER = 200
 
 

@@ -7,15 +7,15 @@ from matplotlib.axes import Axes
 
 from georel.bias import BiasFit
 from georel.plot import _style as style
-from georel.plot._described import described
-from georel.plot._reading import Result, choose
-from georel.problem import Problem
-from georel.study.overview import bias_tests
+from georel.plot._described import Described, described
+from georel.plot._reading import choose
 
 
-def bias(result: Result | Problem | BiasFit, ax: Axes | None = None, *, name: str | None = None) -> Axes:
+def bias(result: "Described | BiasFit", ax: Axes | None = None, *, name: str | None = None) -> Axes:
     """Measured over predicted for each test, with the fitted median and the band of 90% of new cases."""
     if isinstance(result, BiasFit):
+        from georel.study.overview import bias_tests
+
         name, own, swept = name or "bias", bias_tests(result), False
     else:
         reading = described(result)

@@ -1,17 +1,25 @@
 """A problem in place of a study's results, for the figures that show the problem itself."""
 
+from typing import TYPE_CHECKING, TypeAlias
+
 import xarray as xr
 
+import georel
 from georel.plot._reading import Reading, Result, read
-from georel.problem import Problem
-from georel.study.overview import MOST_SAMPLES, overview
+
+if TYPE_CHECKING:
+    from georel.problem import Problem
+
+Described: TypeAlias = "Result | Problem"
 
 _SCALAR_SAMPLES = 512
 
 
-def described(result: Result | Problem, sampled: bool = False) -> Reading:
+def described(result: Described, sampled: bool = False) -> Reading:
     """`sampled` lets a problem's model be run, for the margin's distribution."""
-    if not isinstance(result, Problem):
+    if isinstance(result, Reading) or not isinstance(result, georel.Problem):
         return read(result)
+    from georel.study.overview import MOST_SAMPLES, overview  # a report needs none of the engine
+
     samples = MOST_SAMPLES if result.vectorized and result._model.vectorized else _SCALAR_SAMPLES
     return Reading(xr.DataTree(overview(result, stream=0, samples=samples * sampled)))

@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from georel.plot import _style as style
-from georel.plot._described import described
+from georel.plot._described import Described, described
 from georel.plot._grids import PLACES, Nodes, design_fields, draw_map, profile
 from georel.plot._importance import share
 from georel.plot._reading import Absent, Result, choose, read
-from georel.problem import Problem
 
 _NONE = "No input varies in space."
 
@@ -30,7 +29,7 @@ def _where(places: dict[str, Any]) -> str:
     return f" at {', '.join(fixed)}" if fixed else ""
 
 
-def realisations(result: Result | Problem, ax: Axes | None = None, *, field: str | None = None) -> Axes:
+def realisations(result: Described, ax: Axes | None = None, *, field: str | None = None) -> Axes:
     """Eight realisations of a field and its median: against depth, or else along its own axis."""
     reading = described(result)
     fields = reading.part("fields", _NONE)
@@ -46,7 +45,7 @@ def realisations(result: Result | Problem, ax: Axes | None = None, *, field: str
     return style.finish(ax, f"{name}{where}", x, y, case=reading.overview_case, legend=legend)
 
 
-def field_map(result: Result | Problem, ax: Axes | None = None, *, field: str | None = None) -> Axes:
+def field_map(result: Described, ax: Axes | None = None, *, field: str | None = None) -> Axes:
     """One realisation of a field that varies along two axes or more, as a map."""
     reading = described(result)
     maps = {name: own["map"] for name, own in reading.part("fields", _NONE).items() if "map" in own}

@@ -7,12 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from georel.margins import SYSTEM
+from georel.contract import SYSTEM
 from georel.plot import _style as style
-from georel.plot._described import described
+from georel.plot._described import Described, described
 from georel.plot._marks import Betas
 from georel.plot._reading import Absent, Result, choose, read, with_unit
-from georel.problem import Problem
 from georel.summary.governing import governing
 
 _SIGNS = {"bound": "> ", "certain": "< "}
@@ -38,7 +37,7 @@ def beta(result: Result, ax: Axes | None = None, *, target_beta: float | None = 
     return style.finish(ax, title, "reliability index β", case=found[0].case, legend=legend)
 
 
-def margin(result: Result | Problem, ax: Axes | None = None, *, limit_state: str | None = None) -> Axes:
+def margin(result: Described, ax: Axes | None = None, *, limit_state: str | None = None) -> Axes:
     """A histogram of a limit state's margin at its weakest section. Given a problem, it samples the model."""
     reading = described(result, sampled=True)
     histograms = reading.part("margins", "The analyses ran the model too few times to draw its margin.")

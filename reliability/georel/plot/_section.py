@@ -10,10 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Polygon
 
 from georel.plot import _style as style
-from georel.plot._described import described
+from georel.plot._described import Described, described
 from georel.plot._grids import PLACES, Nodes, design_fields, draw_map
 from georel.plot._reading import Absent, Result, choose, read
-from georel.problem import Problem
 
 _PAINTS = {  # face, edge
     "water": ("#d5eaf7", "none"),
@@ -73,7 +72,7 @@ def _frame(ax: Axes, shapes: Sequence[dict[str, Any]], spare: float) -> None:
     ax.set_aspect("equal")
 
 
-def section(result: Result | Problem, ax: Axes | None = None) -> Axes:
+def section(result: Described, ax: Axes | None = None) -> Axes:
     """The cross-section at nominal values, to scale, for a model that draws one."""
     reading = described(result)
     shapes = reading.part("sketch", "This model has no drawing of its section.")

@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import MaxNLocator
 
+from georel.contract import SYSTEM
 from georel.errors import InputError
-from georel.margins import SYSTEM
 from georel.plot import _style as style
 from georel.plot._marks import Betas
 from georel.plot._reading import Absent, Reading, Result, case_name, choose, label, read

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from georel import plot
-from georel.methods.first_order import TOLERATED
+from georel.methods.estimate import TOLERATED
 from georel.plot._importance import MEASURES, share, worth_showing
 from georel.plot._reading import Reading, case_name
 from georel.report import cells

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from georel import plot
-from georel.margins import SYSTEM
+from georel.contract import SYSTEM
 from georel.plot._importance import share, worth_showing
 from georel.plot._reading import Reading, case_name
 from georel.plot._style import MOST_SERIES

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from georel.methods.first_order import TOLERATED
+from georel.methods.estimate import TOLERATED
 
 _BY_TRUST = ("failure_probability", "monte_carlo", "importance_sampling", "subset_simulation", "sorm", "form")
 _BY_STATUS = ("ok", "imprecise", "bound", "suspect", "unconverged", "failed")

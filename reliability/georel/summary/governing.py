@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from georel.margins import SYSTEM
+from georel.contract import SYSTEM
 from georel.summary.findings import Finding
 
 
