@@ -136,6 +136,8 @@ def parse_study(text: str) -> StudyTable:
             fix = "Write a path with / in place of \\."
         elif set(line) & set("“”‘’"):
             fix = 'Use straight quotes (").'
+        elif set(text.split("\n")[number - 1]) & set("\u00a0\u3000"):
+            fix = "It holds a no-break or full-width space. Type a plain one in its place."
         raise InputError(f"it is not valid TOML: {error}. Line {number} reads: {line[:100]}\n{fix}") from None
     study: StudyTable = validated(StudyTable, raw)
     if sum(getattr(study.model, key) is not None for key in ("name", "function", "limit_states")) != 1:
