@@ -81,6 +81,7 @@ FAULTS = {
     "negative std": ("std = 4.0", "std = -4.0", ["inputs.R", "std must be positive"]),
     "percent": ("std = 4.0", "cov = 25", ["Did you mean 0.25"]),
     "broken TOML": ("std = 4.0 }", "std = 4.0", ["not valid TOML", "Line 9"]),
+    "no-break space": ("target_beta = 2.5", "target_beta\u00a0= 2.5", ["Line 3", "no-break"]),
     "decimal comma": ("target_beta = 2.5", "target_beta = 2,5", ["Line 3", "point"]),
     "import": ('load = "S"', "load = \"__import__('os')\"", ["limit_states.g", "not allowed"]),
     "attribute": ('load = "S"', 'load = "S.real"', ["attribute"]),

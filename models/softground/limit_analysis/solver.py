@@ -15,6 +15,7 @@ _OVERSTRESS = 2e-3  # allowed on a line left out, which also bounds the distance
 _ADDED = 300  # lines in one round
 _KEPT = 2  # added lines carried to the next section, for each equation
 _STILLNESS = 1e-5  # a token cost on the foundation's motion, so that it makes no idle movement
+_REMEDIES = (("presolve", "on", "off"), ("solver", "ipm", "choose"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,8 +132,7 @@ class _Simplex:
         held[:6] = held[:6] * self._sign[:6] + _STILLNESS
         highs.changeColsCost(len(held), np.arange(len(held), dtype=np.int32), held)
         while True:
-            highs.run()
-            if not self._solved():
+            if not self._run():
                 return None
             solution = highs.getSolution()
             lines, signs = self._overstressed(costs, np.asarray(solution.row_dual)[:-1])
@@ -142,6 +142,20 @@ class _Simplex:
         unknowns = np.bincount(self._unknown, self._sign * solution.col_value, minlength=len(costs))
         self._forget(costs, np.asarray(solution.col_dual))
         return np.asarray(unknowns)
+
+    def _run(self) -> bool:
+        """Solve. On the rare basis where the simplex method stalls, go by other routes."""
+        self._highs.run()
+        solved = self._solved()
+        for option, other, usual in _REMEDIES:
+            if solved:
+                break
+            self._highs.clearSolver()
+            self._highs.setOptionValue(option, other)
+            self._highs.run()
+            solved = self._solved()
+            self._highs.setOptionValue(option, usual)
+        return solved
 
     def _solved(self) -> bool:
         """Whether HiGHS is at the optimum. It reports "unknown" when only the token cost could still fall."""
