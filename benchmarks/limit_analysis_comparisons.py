@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import georel as gr
 from _limit_analysis import LAYERED, ROOT, ROUGH, WIDTH, prepared_strip, resistance, run_parts
+from georel.plot._style import colour, marker
 from limit_analysis import against_programme
 from softground.limit_analysis import STRIP, TWIN
 
@@ -32,10 +33,12 @@ def averaged_formula() -> None:
     figure = Figure(figsize=(5.5, 3.4), layout="constrained")
     axes, ratios = figure.subplots(), limit[_THETA].values / WIDTH
     print("θz / B:", ratios, "library's pf factor:", limit.preparation_pf_factor.values.round(2))
-    for (label, curve), marker in zip(curves.items(), "os^", strict=True):
+    for number, (label, curve) in enumerate(curves.items()):
         print(f"{label}:", *(f"{pf:.2e}" for pf in curve.pf.values), *curve.status.values)
         spread = [curve.pf - curve.pf_lower, curve.pf_upper - curve.pf]
-        axes.errorbar(ratios, curve.pf, spread, marker=marker, markersize=4, label=label)
+        axes.errorbar(
+            ratios, curve.pf, spread, color=colour(number), marker=marker(number), ms=4, label=label
+        )
     axes.set(xscale="log", yscale="log", xlabel="θz / B", ylabel="failure probability")
     axes.set_xticks(ratios, [f"{ratio:g}" for ratio in ratios])
     axes.set_xticks([], minor=True)

@@ -62,11 +62,12 @@ def one_core() -> None:
 def two_workers() -> None:
     built = breakwater()
     for where in ("threads", "local"):
-        times = [np.inf, np.inf]
-        for workers in (1, 2) * 3:
+        runs = []
+        for workers in (1, 2) * 5:
             with gr.cluster(where, workers):
-                (seconds,) = fastest(lambda: gr.monte_carlo(built, 200_000), rounds=2)
-            times[workers - 1] = min(times[workers - 1], seconds)
+                gr.monte_carlo(built, 20_000)  # the workers load the model
+                runs += fastest(lambda: gr.monte_carlo(built, 200_000), rounds=1)
+        times = np.median(np.reshape(runs, (-1, 2)), axis=0)
         print(f"Breakwater, 200,000 samples on {where}: {times[0]:.2f} s and {times[1]:.2f} s")
         judge(f"speed of 2 workers over 1 ({where})", times[0] / times[1], least=1.7)
 

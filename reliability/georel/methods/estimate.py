@@ -46,7 +46,7 @@ class Estimate:
         target = target_cov or LOOSEST_COV
         if self.status != "ok" or self.cov <= target:
             return self
-        note = f"The cov of pf is {self.cov:.2g}, above {target:g}: allow more evaluations."
+        note = f"The cov of pf is {self.cov:.3g}, above {target:g}: allow more evaluations."
         return replace(self, status="imprecise", message=sentences(self.message, note))
 
 

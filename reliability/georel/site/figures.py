@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from georel.contract import Array
 from georel.errors import InputError
+from georel.plot import _style as style
 from georel.site.result import FieldFit
 
-_MOST_NAMED = 10
 _BINS = 30
 
 
@@ -20,14 +20,14 @@ def profile(fit: FieldFit, ax: Axes | None = None) -> Axes:
     series = fit.fitted
     holes = series.holes
     dense = len(series) > 100 * len(holes)
-    for name in holes:
+    for number, name in enumerate(holes):
         rows = series.hole == name
-        named = 1 < len(holes) <= _MOST_NAMED
+        named = 1 < len(holes) <= style.MOST_SERIES
         ax.plot(
             series.value[rows],
             series.depth[rows],
-            "-" if dense else "o",
-            color=None if named else "C0",
+            "-" if dense else style.marker(number * named),
+            color=style.colour(number * named),
             label=_literal(name) if named else "readings" if name == holes[0] else None,
             linewidth=0.6,
             markersize=3.5,
