@@ -125,9 +125,17 @@ def _margin(output: Any) -> Array:
         return np.asarray(output.margin if isinstance(output, Check) else output)
 
 
+def _nominal_row(output: Any) -> list[float]:
+    sides = (output.resistance, output.load) if isinstance(output, Check) else (np.nan, np.nan)
+    return [np.ravel(value)[0] for value in (_margin(output), *sides)]
+
+
 @dataclass(frozen=True, eq=False)
 class Margins:
-    """A problem ready to evaluate. `nominal` is (margin, resistance, load) by limit state."""
+    """A problem ready to evaluate.
+
+    `nominal` is (margin, resistance, load) by limit state, each at the section with the least margin.
+    """
 
     problem: Problem
     function: Callable[..., Any]
@@ -138,17 +146,13 @@ class Margins:
     def of(cls, problem: Problem, function: Callable[..., Any] | None = None) -> "Margins":
         """`function` stands in for the model's own, after a preparation step."""
         function = function or problem._model.function
-        nominal = {
-            n: v.copy() if isinstance(v, np.ndarray) else v for n, v in problem._inputs.nominal.items()
-        }
-        outputs = _outputs(problem, function, nominal, 1)
-        table = [
-            [_margin(out), *((out.resistance, out.load) if isinstance(out, Check) else (np.nan, np.nan))]
-            for out in outputs.values()
-        ]
-        return cls(
-            problem, function, tuple(outputs), np.array([[np.ravel(v)[0] for v in row] for row in table]).T
-        )
+        inputs, tables = problem._inputs, []
+        for section in range(inputs.nominal_sections):
+            outputs = _outputs(problem, function, inputs.nominal_at(section), 1)
+            tables.append([_nominal_row(output) for output in outputs.values()])
+        table = np.array(tables)
+        weakest = table[..., 0].argmin(axis=0)
+        return cls(problem, function, tuple(outputs), table[weakest, np.arange(len(outputs))].T)
 
     @property
     def inputs(self) -> Inputs:

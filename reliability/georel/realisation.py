@@ -13,6 +13,7 @@ from georel.contract import Array, Field, Model, Value, as_field
 from georel.errors import InputError
 from georel.expressions import Expression
 from georel.fields.grid import Grid, make_grid
+from georel.fields.nominal import nominal_nodes
 from georel.fields.reading import GridField, Line, gather
 from georel.fields.source import Source
 from georel.inputs import Derived, Domain, RandomField
@@ -154,14 +155,27 @@ class Inputs:
         return self._grid_field(name, nodes, rows, partial(_derived_point, formula, dict(values), spatial))
 
     @cached_property
+    def _nominal_fields(self) -> dict[str, Array]:
+        return {
+            name: nominal_nodes(name, field, self.grid, self.space) for name, field in self.fields.items()
+        }
+
+    @property
+    def nominal_sections(self) -> int:
+        """How many sections differ at nominal values: one, unless a field honours readings."""
+        return max((nodes.shape[2] for nodes in self._nominal_fields.values()), default=1)
+
+    @cached_property
     def nominal(self) -> dict[str, Any]:
+        """The nominal values at the middle section."""
+        return self.nominal_at(self.nominal_sections // 2)
+
+    def nominal_at(self, section: int) -> dict[str, Any]:
         """Every input at its nominal value, as one sample."""
         values: dict[str, Any] = {}
         for name, given in self.given.items():
             if isinstance(given, RandomField):
-                mean = given._mean_at(self.grid["z"][:, None])
-                shape = self.space.normals(np.zeros((self.space.dimension, 1)))[name].shape[:2]
-                nodes = np.zeros((*shape, 1)) + given.marginal._nominal(mean)
+                nodes = self._nominal_fields[name].take([section], axis=2, mode="clip")
                 values[name] = nodes[0, 0] if nodes.size == 1 else self._grid_field(name, nodes, 1)
             elif isinstance(given, Distribution | BiasFit):
                 values[name] = np.full(1, 1.0 if isinstance(given, BiasFit) else given._nominal())

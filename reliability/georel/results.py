@@ -32,8 +32,11 @@ def write_atomically(contents: Mapping[Path, bytes]) -> None:
 
 def encode(tree: xr.DataTree) -> bytes:
     """The netCDF file, made in memory: HDF5 does not survive a full disk."""
+    from georel.execution.runners import without_client  # opening results needs no Dask
+
     buffer = io.BytesIO()
-    tree.to_netcdf(buffer, engine="h5netcdf")
+    with without_client():
+        tree.to_netcdf(buffer, engine="h5netcdf")
     return buffer.getvalue()
 
 

@@ -100,3 +100,10 @@ def test_missing_and_misspelt_inputs_are_named():
         gr.Problem(margin, {"width": 1.0})
     with pytest.raises(gr.InputError, match=r"widht.*Did you mean 'width'"):
         gr.Problem(margin, {"widht": 1.0, "load": 1.0})
+
+
+@pytest.mark.parametrize(("settlement", "factor"), [(0.03, 1.3), (-0.03, np.nan)])
+def test_the_systems_factor_of_safety_is_not_hidden_by_a_margin_in_another_unit(settlement, factor):
+    model = {"bearing": {"resistance": "130", "load": "100"}, "settlement": "spare"}
+    system = gr.evaluate(gr.Problem(model, {"spare": settlement})).sel(limit_state="system")
+    assert system.factor_of_safety.item() == pytest.approx(factor, nan_ok=True)

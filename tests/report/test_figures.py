@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import georel as gr
 from georel.plot._style import log_scale
-from support import ROOT, standard
+from support import ROOT, standard, write
 
 OF_A_FIELD_STUDY = (
     "beta bias calibration convergence field_map importance margin realisations rule scan sweep"
@@ -60,3 +60,18 @@ def test_each_label_of_a_logarithmic_axis_is_exact(low, high):
     ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
     assert len(ticks) >= 2
     assert [float(f"{tick:.0e}") for tick in ticks] == pytest.approx(ticks)
+
+
+def test_a_selection_by_a_key_that_one_group_has_renamed(tmp_path):
+    study = """
+    model.limit_states.g = { resistance = "R", load = "load" }
+    inputs = { R = { distribution = "normal", mean = 20.0, std = 4.0 }, load = 8.0 }
+    sweep.load = [8.0, 12.0]
+    analyses = { evaluate = {}, form = {} }
+    """
+    tree = gr.run_study(write(tmp_path / "study.toml", study))
+    chosen = tree.sel(load=8.0)
+    assert "3.00" in [text.get_text() for text in gr.plot.beta(chosen, axes()).texts]
+    with pytest.raises(gr.InputError, match="only for the case load = 12"):
+        gr.plot.margin(chosen, axes())
+    assert gr.plot.margin(tree.sel(load=12.0), axes()).has_data()

@@ -185,3 +185,22 @@ def test_lognormal_samples_are_kriged_in_their_logarithms():
 def test_readings_far_from_the_domain_are_pointed_out():
     far = field(HOLES + np.array([0, 500, 0, 0]))
     assert "changes nothing" in " ".join(gr.Problem({"g": "at(su, 1)"}, {"su": far}, domain=DOMAIN)._warnings)
+
+
+@pytest.mark.parametrize("kind", ["mean", "characteristic", "lognormal"])
+def test_nominal_values_follow_the_readings_at_the_weakest_section(kind):
+    error = TrendError(np.array([0.0, 10.0]), np.array([[0.0, 1.0]]))
+    mean, covariance = kriging([(1, y, 1) for y in (5, 15, 25)], gradient_std=0.1)
+    read, std, quantile = (
+        HOLES.copy(),
+        np.sqrt(np.diag(covariance)),
+        0.05 if kind == "characteristic" else None,
+    )
+    marginal, expected = gr.Normal(MEAN, STD, characteristic=quantile), mean + norm.ppf(quantile or 0.5) * std
+    if kind == "lognormal":  # ln su is a tenth of the normal field
+        marginal = gr.LogNormal(np.exp(MEAN / 10 + (STD / 10) ** 2 / 2), cov=np.expm1((STD / 10) ** 2) ** 0.5)
+        read[:, 3], expected = np.exp(read[:, 3] / 10), np.exp(mean / 10 + (std / 10) ** 2 / 2)
+    su = field(read, marginal=marginal, trend_error=error)
+    model = {"weak": "at(su, 1, 1)", "strong": "-at(su, 1, 1)"}
+    margin = gr.evaluate(gr.Problem(model, {"su": su}, domain=DOMAIN)).margin.values
+    assert margin[:2] == pytest.approx([expected.min(), -expected.max()], rel=1e-6)

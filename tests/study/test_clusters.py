@@ -101,6 +101,13 @@ def test_an_active_client_is_used(client):
     assert gr.monte_carlo(problem).status == "bound"
 
 
+def test_results_are_written_and_opened_under_an_active_client(tmp_path, client):
+    path = study(tmp_path, EVERYTHING.partition("importance")[0])
+    with Client(client.scheduler.address):
+        assert same_numbers(gr.run_study(path, tmp_path / "out"), gr.open_results(tmp_path / "out"))
+    assert (tmp_path / "out" / "report.html").is_file()
+
+
 def test_the_models_files_reach_workers_that_cannot_see_them(tmp_path, client):
     loaded = load_study(study(tmp_path / "hidden"))
     problem = loaded.cases[0].problem

@@ -25,12 +25,12 @@ def design_values(margins: Margins, mode: Mode) -> tuple[Array, Array]:
     """
     inputs, u = margins.inputs, (mode.design.beta * lifted(margins, mode))[:, None]
     nodes, moved, still = on_nodes(margins.problem, u), inputs.space.normals(u), inputs.space.normals(0 * u)
-    values = []
+    values, there = [], inputs.nominal_at(mode.section)
     for name in inputs.space.sources:
         section = nodes[name][0, min(mode.section, nodes[name].shape[1] - 1)]
         shift = np.abs(moved[name] - still[name])[:, :, min(mode.section, moved[name].shape[2] - 1), 0]
         place = np.unravel_index(np.broadcast_to(shift, section.shape).argmax(), section.shape)
-        nominal = getattr(inputs.nominal[name], "values", inputs.nominal[name])
+        nominal = getattr(there[name], "values", there[name])
         values.append((section[place], np.broadcast_to(nominal[..., 0], section.shape)[place]))
     design, nominal = np.array(values).T
     return design, nominal

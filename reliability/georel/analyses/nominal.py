@@ -12,8 +12,9 @@ from georel.problem import Problem
 def evaluate(problem: Problem) -> xr.Dataset:
     """Each limit state's `margin` at nominal values, with the `resistance` and `load` of a `Check`.
 
-    `factor_of_safety` is resistance over load. The system shows the limit state with the least factor,
-    or with the least margin if one is not a `Check`.
+    `factor_of_safety` is resistance over load. Where sections differ, as near a borehole, each limit state
+    shows its weakest. The system shows the limit state with the least factor. One that has no factor is shown
+    only if it fails, or if none has one.
     """
     check_problem(problem, random=False)
     with one_blas_thread:
@@ -23,7 +24,8 @@ def evaluate(problem: Problem) -> xr.Dataset:
         raise margins.invalid(margins.names[int(np.isnan(margin).argmax())], "")
     with np.errstate(divide="ignore", invalid="ignore"):
         factor = np.where(load > 0, resistance / load, np.where((load <= 0) & (margin > 0), np.inf, np.nan))
-    governing = int(np.argmin(margin if np.isnan(factor).any() else factor))
+    order = np.where(np.isnan(factor), np.where(margin > 0, np.inf, -np.inf), factor)
+    governing = int(np.argmin(margin if np.isnan(factor).all() else order))
     rows = [*range(len(margin)), governing][: len(margins.labels)]
     messages = ["The model cannot be evaluated at nominal values." * bool(np.isnan(m)) for m in margin]
     table = {"margin": margin, "resistance": resistance, "load": load, "factor_of_safety": factor}

@@ -7,7 +7,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import lru_cache, partial
 from queue import Empty, SimpleQueue
 from types import FunctionType
@@ -226,6 +226,11 @@ class Distributed(Runner):
                 f"The workers have another version: {'; '.join(differences)}. Install the same on both."
             )
         return outcome  # type: ignore[no-any-return]
+
+
+def without_client() -> AbstractContextManager[Any]:
+    """Hide any active client from another library, such as xarray, which would ask it for a file's lock."""
+    return dask.config.set(scheduler="synchronous")
 
 
 def current_runner() -> Runner:

@@ -71,6 +71,11 @@ class Kriging:
         """The best estimate on the grid, (x, z, y, sample), from values (reading, sample)."""
         return self._covariance.times(self._whitener.T @ (self._whitener @ readings))
 
+    @cached_property
+    def variance(self) -> Array:
+        """What the readings leave of the unit variance on the grid, as (x, z, y)."""
+        return np.maximum(1 - self._covariance.squared_lengths(self._whitener), 0.0)
+
     def apply(self, free: Array, errors: Array) -> Array:
         values = self.kriged(self.scores[:, None] - free[self.at] - self.noise[:, None] * errors)
         values += free[np.ix_(*self.on_grid)]

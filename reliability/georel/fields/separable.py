@@ -41,6 +41,11 @@ class Separable:
         down = np.tensordot(self._plan[:, 0], values, ((0, 1), (0, 2)))
         return np.concatenate([self.z[:, rows].T @ own for rows, own in zip(self._rows, down, strict=True)])
 
+    def squared_lengths(self, matrix: Array) -> Array:
+        """The squared length of `matrix` times each row, as (x, z, y)."""
+        down = np.stack([self.z[:, rows] @ matrix[:, rows].T for rows in self._rows], axis=1)
+        return np.asarray(((self._plan @ (down @ down.transpose(0, 2, 1))) * self._plan).sum(axis=-1))
+
     def gram(self) -> Array:
         """The products of the columns with each other."""
         between = (self.x.T @ self.x) * (self.y.T @ self.y)

@@ -86,6 +86,12 @@ class Source:
         """The variance (x, z, y) of a field that is not conditioned, unless it is 1 everywhere."""
         return None if self.trend is None else np.asarray(1 + (self.trend**2).sum(axis=-1))
 
+    @property
+    def variance_given_readings(self) -> Array | float:
+        """On the grid (x, z, y), with the trend's doubt."""
+        own = self.kriging.variance if self.kriging else 1.0
+        return own if self.trend is None else own + (self.trend**2).sum(axis=-1)
+
     def kept_between_nodes(self, axis: str, gap: Array, share: Array) -> Array | float:
         """The variance of the straight line between two nodes `gap` apart, `share` of the way along."""
         if axis not in self.thetas:

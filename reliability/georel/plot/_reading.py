@@ -29,6 +29,20 @@ def _regular(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.transpose(*outer, ...).assign_attrs(sweep=json.dumps(swept))
 
 
+def _common_cases(datasets: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The cases that every group still has: `.sel` on a tree misses a group that has renamed the key."""
+    dims = {name: json.loads(dataset.attrs["sweep"]) for name, dataset in datasets.items()}
+    fewest: dict[str, Any] = {}
+    for name, dataset in datasets.items():
+        for dim in dims[name]:
+            key, labels = dim.removesuffix("_swept"), dataset[dim].values
+            fewest[key] = min(fewest.get(key, labels), labels, key=len)
+    return {
+        name: dataset.sel({dim: fewest[dim.removesuffix("_swept")] for dim in dims[name]})
+        for name, dataset in datasets.items()
+    }
+
+
 @dataclass(frozen=True)
 class Reading:
     tree: xr.DataTree
@@ -85,6 +99,12 @@ class Reading:
         """A part of the overview. `lacking` says why it may be empty."""
         if not self.overview:
             raise Absent("This figure needs the results of a whole study, or a gr.Problem.")
+        left_out = any(value not in self.swept.get(key, [value]) for key, value in self.overview_case.items())
+        if left_out and name != "biases":
+            raise Absent(
+                f"The results hold this figure only for the case {case_name(self.overview_case)}, which the "
+                "selection leaves out. For another, pass its gr.Problem."
+            )
         if not self.overview.get(name):
             raise Absent(self.overview["omitted"].get(name, lacking))
         return self.overview[name]
@@ -116,7 +136,7 @@ def read(result: Result) -> Reading:
     else:
         nodes = dict(result.children) or {str(result.name): result}
         root, own = result.root.attrs, {name: node.to_dataset() for name, node in nodes.items()}
-    regular = {name: _regular(dataset) for name, dataset in own.items()}
+    regular = _common_cases({name: _regular(dataset) for name, dataset in own.items()})
     return Reading(xr.DataTree.from_dict({"/": xr.Dataset(attrs=root), **regular}))
 
 
