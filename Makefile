@@ -8,7 +8,7 @@ demo: .venv/.has-hpc
 	$(BIN)/georel run studies/breakwater.toml
 
 test: .venv/.has-test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-system: .venv/.has-dev
 	$(BIN)/pytest -q -m system

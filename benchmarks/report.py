@@ -8,6 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import georel as gr
+from georel.report import render
 from _common import ROOT, fastest, judge
 
 
@@ -24,8 +25,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         commands = ["run", ROOT / "studies/breakwater.toml", "--out", folder, "--fresh"], ["report", folder]
         calls = [lambda c=c: subprocess.check_output([sys.executable, "-m", "georel", *c]) for c in commands]
-        run, report = fastest(*calls)
+        run, command, report = fastest(*calls, lambda: render(gr.open_results(folder)))
         judge("seconds for the whole study", run, most=30)
-        judge("seconds for georel report, with its start", report, most=5)
+        judge("seconds to open the results and make the report", report, most=5)
+        judge("seconds for georel report, with Python's start and imports", command, most=5)
         judge("MB of the report", Path(folder, "report.html").stat().st_size / 1e6, most=3)
         figure(folder)

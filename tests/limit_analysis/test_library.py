@@ -67,7 +67,8 @@ def test_reported_error_is_that_of_other_failing_sections():
 
 def test_a_poor_library_lowers_the_status():
     rough = gr.RandomField(gr.LogNormal(mean=10, cov=0.5), scale_of_fluctuation={"x": 1.5, "z": 1.5})
-    problem = gr.Problem(STRIP, DESIGN | {"su": rough, "vertical_load": 80.0, "library_solves": 16})
+    inputs = DESIGN | {"su": rough, "vertical_load": 80.0, "library_solves": 16}
+    problem = gr.Problem(STRIP, inputs, domain=gr.Domain(spacing={"x": 0.5, "z": 0.4}))
     assert gr.monte_carlo(problem, samples=5000, seed=1).status.item() == "suspect"
 
 

@@ -12,6 +12,7 @@ import dask
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info
 
 import georel as gr
 from georel.execution.clusters import queue_cluster
@@ -99,6 +100,19 @@ def test_an_active_client_is_used(client):
     with Client(client.scheduler.address):
         assert gr.monte_carlo(problem).pf == 1
     assert gr.monte_carlo(problem).status == "bound"
+
+
+def test_blas_is_held_to_one_thread_whichever_thread_asks():
+    def counts():
+        return [library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"]
+
+    def held():
+        return gr.monte_carlo(standard(lambda a: 0 * a + max(counts()) - 1.5, "a"), 40_000).pf == 1
+
+    usual = counts()
+    with ThreadPoolExecutor(1) as other:
+        assert held() and other.submit(held).result() and held()
+    assert counts() == usual
 
 
 def test_results_are_written_and_opened_under_an_active_client(tmp_path, client):

@@ -72,29 +72,41 @@ def _keep_freed_memory() -> None:
 
 
 class _OneThread:
-    """Holds BLAS to one thread while any task runs, so that sums come out the same everywhere."""
+    """Holds BLAS to one thread while any task runs, so that sums come out the same everywhere.
+
+    Some libraries have one limit for the process, and some one for each thread. So every thread that enters
+    sets it, and only the last to leave restores it.
+    """
 
     def __init__(self) -> None:
         self._lock, self._holders = threading.Lock(), 0
-        self._controller: Any = None
-        self._limiter: Any = None
+        self._libraries: list[Any] | None = None
+        self._usual: list[int] = []
+
+    def _set(self, counts: Sequence[int]) -> None:
+        for library, count in zip(self._libraries or [], counts, strict=True):
+            if library.num_threads != count:
+                library.set_num_threads(count)
+                # Until this is called, threadpoolctl ignores what any other thread asks of OpenBLAS.
+                getattr(library, "clear_controlling_thread", lambda: None)()
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._controller is None:
+            if self._libraries is None:
                 import scipy.linalg  # noqa: F401  (scipy has a BLAS of its own, which must be loaded to be found)
 
-                self._controller = ThreadpoolController()
+                self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
                 _keep_freed_memory()
             if self._holders == 0:
-                self._limiter = self._controller.limit(limits=1, user_api="blas")
+                self._usual = [library.num_threads for library in self._libraries]
+            self._set([1] * len(self._usual))
             self._holders += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._holders -= 1
             if self._holders == 0:
-                self._limiter.restore_original_limits()
+                self._set(self._usual)
 
 
 one_blas_thread = _OneThread()

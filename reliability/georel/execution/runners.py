@@ -51,7 +51,7 @@ class Threads(Runner):
             return super().run(task, items, receive)
         pending, lock, stopped = iter(enumerate(items)), threading.Lock(), threading.Event()
 
-        def lane() -> None:
+        def work() -> None:
             while not stopped.is_set():
                 with lock:
                     index, item = next(pending, (-1, None))
@@ -61,6 +61,10 @@ class Threads(Runner):
                 with lock:
                     if not stopped.is_set():
                         receive(index, result)
+
+        def lane() -> None:
+            with one_blas_thread:
+                work()
 
         # One Dask task for each thread, each taking the next item as it comes free.
         lanes = {f"georel-{number}": (lane,) for number in range(min(self.workers, len(items)))}
