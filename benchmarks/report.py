@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import georel as gr
-from georel.report import render
 from _common import ROOT, fastest, judge
+from georel.report import render
 
 
 def figure(folder: str) -> None:
