@@ -61,7 +61,8 @@ def test_reported_error_is_that_of_other_failing_sections():
     fast, exact = (function(**sections)["bearing"] for function in (prepared.function, STRIP.function))
     errors = fast.resistance / exact.resistance - 1
     spread = np.hypot(stats.sem(errors), prepared.figures["library_error_standard_error"])
-    assert min(prepared.resistance_error, errors.mean()) > 0.005
+    assert errors.mean() > 0.01
+    assert prepared.resistance_error > 0.005
     assert abs(prepared.resistance_error - errors.mean()) < 4 * spread
 
 
