@@ -93,7 +93,8 @@ def read_tests(path: Path, names: list[str], **options: str | None) -> dict[str,
             f"{table.source}: '{names[0]}' is in {measured}, and '{names[1]}' in {predicted}. "
             "Give both in one unit."
         )
-    return {name: table.without_summaries().numbers(name) for name in names}
+    tests = table.without_summaries()
+    return {name: tests.numbers(name) for name in names}
 
 
 def _columns(tests: Any, names: list[str]) -> dict[str, Array]:

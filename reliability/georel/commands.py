@@ -13,6 +13,7 @@ from georel.registry import load_model, model_names
 from georel.signature import signature_of
 from georel.study.checks import check_analyses, try_model
 from georel.study.load import load_study
+from georel.study.output import REPORT
 from georel.study.overview import input_rows
 from georel.study.run import execute
 from georel.summary.terminal import bullets, figure, print_summary, table, text
@@ -34,7 +35,7 @@ def run(study: Path, out: Path | None, cluster: str, workers: int | None, fresh:
     console = _console()
     print_summary(tree, console)
     reused = f" {done.reused:,} finished analyses were reused; --fresh starts over." if done.reused else ""
-    files = ", summary.csv and report.html" if (out / "report.html").is_file() else " and summary.csv"
+    files = ", summary.csv and report.html" if (out / REPORT).is_file() else " and summary.csv"
     console.print(text(f"\nWrote results.nc{files} to {out}.{reused}"), soft_wrap=True)
     if done.failed:
         name, message = next(iter(done.failed.items()))

@@ -138,8 +138,8 @@ class Inputs:
                     gap = np.asarray(line.spacing) if line.even else line.gaps[terms[0][0]]
                     share = share * self.space.sources[other].kept_between_nodes(line.axis, gap, terms[1][1])
             kept = kept + share
-        if (nodes := self.space.sources[name].variance) is not None:
-            variance = np.interp(z, self.grid["z"], nodes.ravel())
+        if (source := self.space.sources[name]).trend is not None:
+            variance = np.interp(z, self.grid["z"], np.ravel(source.variance))
             normal = normal * np.sqrt(kept / (1 - (1 - kept) / variance))
         return given.marginal._from_normal(normal / np.sqrt(kept), given._mean_at(z))
 

@@ -18,7 +18,7 @@ def nominal_nodes(name: str, field: RandomField, grid: Grid, space: Space) -> Ar
     parts = [(space.sources[other], weight) for other, weight in space.mixing[name]]
     if marginal.nominal is not None or not any(source.kriging for source, _ in parts):
         return np.zeros((*centre.shape[:2], 1)) + marginal._nominal(mean)
-    spread = np.sqrt(sum(weight**2 * source.variance_given_readings for source, weight in parts))
+    spread = np.sqrt(sum(weight**2 * source.variance for source, weight in parts))
     if marginal.characteristic is not None:
         return marginal._from_normal(centre + spread * ndtri(marginal.characteristic), mean)
     values = (

@@ -82,13 +82,8 @@ class Source:
         return normals if self.trend is None else normals + self.trend @ u[-self.trend_errors :]
 
     @cached_property
-    def variance(self) -> Array | None:
-        """The variance (x, z, y) of a field that is not conditioned, unless it is 1 everywhere."""
-        return None if self.trend is None else np.asarray(1 + (self.trend**2).sum(axis=-1))
-
-    @property
-    def variance_given_readings(self) -> Array | float:
-        """On the grid (x, z, y), with the trend's doubt."""
+    def variance(self) -> Array | float:
+        """Of the normal field on the grid (x, z, y), given any readings and with the trend's doubt."""
         own = self.kriging.variance if self.kriging else 1.0
         return own if self.trend is None else own + (self.trend**2).sum(axis=-1)
 

@@ -62,9 +62,8 @@ def _directions(job: Job) -> dict[str, Array]:
         count = int(
             np.clip((sizes**2 > 1e-4 * lifted.shape[1]).sum(), 1, _DIRECTIONS + min(margins.sections, 6) - 1)
         )
-        directions[name] = vectors[
-            :, :count
-        ].T.copy()  # a view would change its layout on its way to a worker
+        # A view would change its layout on its way to a worker.
+        directions[name] = vectors[:, :count].T.copy()
     return directions
 
 

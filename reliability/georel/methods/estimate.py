@@ -15,11 +15,11 @@ CHECKPOINTS = 20
 LOOSEST_COV = 0.2
 """Beyond this an estimate is `imprecise` even when no target was set."""
 
-_BY_SEVERITY = ("ok", "imprecise", "bound", "suspect", "unconverged", "failed")
+BY_SEVERITY = ("ok", "imprecise", "bound", "suspect", "unconverged", "failed")
 
 
 def worst(statuses: Sequence[str]) -> str:
-    return max(statuses, key=_BY_SEVERITY.index)
+    return max(statuses, key=BY_SEVERITY.index)
 
 
 def sentences(*parts: str) -> str:

@@ -15,7 +15,7 @@ from georel.report.blocks import Block, Cell, Paragraph, Table, pictures
 from georel.report.cells import beta_range, beta_text, digits, has_beta, plural
 from georel.report.doubts import Doubt
 from georel.report.svg import Easel
-from georel.summary.findings import Finding, Group
+from georel.summary.findings import RANKINGS, Finding, Group
 from georel.summary.governing import governing, overall
 
 _DOUBTS = 3
@@ -103,7 +103,7 @@ def _leading(finding: Finding) -> list[tuple[str, str]]:
 def _inputs_card(reading: Reading) -> Card:
     finding = governing(reading.focus)
     if not finding.rankings or not (leading := _leading(finding)):
-        tried = any(g.kind in ("form", "sorm", "sobol", "polynomial_chaos", "morris") for g in reading.groups)
+        tried = any(group.kind in RANKINGS for group in reading.groups)
         why = (
             f"No analysis gave a ranking for {finding.limit_state}."
             if tried
@@ -124,11 +124,7 @@ def _calibration_card(reading: Reading, group: Group) -> Card:
     lines = []
     for number, target in enumerate(group.arrays["target_beta"][:5]):
         own = (factors if by_factor else values)[..., number]
-        ends = [
-            digits(end(own, axis=None), ".3f" if by_factor else ".4g")
-            for end in (np.fmin.reduce, np.fmax.reduce)
-        ]
-        span = " to ".join(dict.fromkeys(ends)) if np.isfinite(own).any() else "not reached"
+        span = cells.span(own, ".3f" if by_factor else ".4g") if np.isfinite(own).any() else "not reached"
         lines.append(f"β = {target:g}: {span}")
     what = "reduction factor" if by_factor else reading.labelled(group.options["solve_for"])
     sound = int((statuses == "ok").sum())
@@ -165,7 +161,7 @@ def _doubt_card(reading: Reading, found: Sequence[Doubt]) -> Card:
 def _limit_states(reading: Reading) -> list[Block]:
     found, target = reading.focus, reading.target
     factors = any(not np.isnan(finding.factor_of_safety) for finding in found)
-    sectioned = any(f.best and f.best.section < 0.999 * f.best.pf for f in found)
+    sectioned = any(f.best and f.best.for_a_length for f in found)
     columns = {
         "limit state": [Cell(f.limit_state, "name") for f in found],
         "factor of safety" if factors else "nominal margin": [

@@ -18,8 +18,7 @@ _MOST_FACTORS = 8
 
 
 def _span(values: Array) -> Cell:
-    ends = [cells.digits(end(values, axis=None), ".2f") for end in (np.fmin.reduce, np.fmax.reduce)]
-    return Cell(" to ".join(dict.fromkeys(ends)), "number")
+    return Cell(cells.span(values, ".2f"), "number")
 
 
 def _rule(group: Group) -> list[Block]:

@@ -31,6 +31,12 @@ def number(value: Any, spec: str = ".4g") -> Cell:
     return Cell(digits(value, spec), "number")
 
 
+def span(values: Any, spec: str) -> str:
+    """From the least to the greatest, or one number where they read the same."""
+    ends = [digits(end(values, axis=None), spec) for end in (np.fmin.reduce, np.fmax.reduce)]
+    return " to ".join(dict.fromkeys(ends))
+
+
 def probability(value: float, decimals: int = 2) -> str:
     if not 0 < value < 0.1:
         return digits(value, f".{decimals + 1}g")

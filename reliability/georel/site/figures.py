@@ -16,7 +16,7 @@ _BINS = 30
 
 def profile(fit: FieldFit, ax: Axes | None = None) -> Axes:
     """The readings against depth, the fitted mean, and the band that holds 90% of the soil."""
-    ax = _axes(ax, (4.5, 6))
+    ax = style.new_axes(ax, (4.5, 6))
     series = fit.fitted
     holes = series.holes
     dense = len(series) > 100 * len(holes)
@@ -51,7 +51,7 @@ def profile(fit: FieldFit, ax: Axes | None = None) -> Axes:
 
 def autocorrelation(fit: FieldFit, ax: Axes | None = None) -> Axes:
     """The correlation of the residuals down the holes, beside the fitted one, which the noise lowers."""
-    ax = _axes(ax, (5.5, 4))
+    ax = style.new_axes(ax, (5.5, 4))
     ax.axhline(0, color="0.6", linewidth=0.6)
     ax.set(xlabel="vertical distance (m)", ylabel="correlation of residuals", title="Autocorrelation")
     estimate, series = fit.estimate, fit.fitted
@@ -109,14 +109,6 @@ def _sample_correlation(fit: FieldFit, reach: float) -> tuple[Array, Array]:
         products += np.bincount(band, (residuals[offset:] * residuals[:-offset])[pairs], _BINS + 1)
     enough = counts >= 5
     return lags[enough] / counts[enough], products[enough] / counts[enough] / np.mean(residuals**2)
-
-
-def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
 def _literal(text: str) -> str:

@@ -10,11 +10,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from georel.methods.estimate import TOLERATED
+from georel.methods.estimate import BY_SEVERITY, TOLERATED
 
 _BY_TRUST = ("failure_probability", "monte_carlo", "importance_sampling", "subset_simulation", "sorm", "form")
-_BY_STATUS = ("ok", "imprecise", "bound", "suspect", "unconverged", "failed")
-_RANKINGS = {
+RANKINGS = {
     "form": "importance",
     "sorm": "importance",
     "sobol": "total_order",
@@ -64,6 +63,11 @@ class Probability:
     status: str
     message: str
     method: str
+
+    @property
+    def for_a_length(self) -> bool:
+        """Whether pf covers several sections, and so exceeds that of one."""
+        return self.section < 0.999 * self.pf
 
     @property
     def low(self) -> float:
@@ -130,7 +134,7 @@ def _believed(found: list[Probability]) -> tuple[Probability | None, list[str]]:
     """Sampling before approximation, then by status. Plain sampling assumes nothing, so it wins a dispute."""
 
     def doubt(p: Probability) -> tuple[bool, bool, int, float, int]:
-        status, width = _BY_STATUS.index(p.status), p.upper / p.pf if p.pf > 0 else p.upper
+        status, width = BY_SEVERITY.index(p.status), p.upper / p.pf if p.pf > 0 else p.upper
         return (
             status > 2,
             status > 0,
@@ -179,9 +183,9 @@ def verdict(best: Probability | None, target: float | None) -> str:
 
 
 def _ranking(group: Group, at: tuple[int, ...]) -> Ranking:
-    values = group(_RANKINGS[group.kind], at)
+    values = group(RANKINGS[group.kind], at)
     order = [i for i in np.argsort(-values, kind="stable") if np.isfinite(values[i])]
-    measure = _RANKINGS[group.kind] + " of failure" * (group.options.get("of") == "failure")
+    measure = RANKINGS[group.kind] + " of failure" * (group.options.get("of") == "failure")
     return Ranking(
         group.name, measure, group("status", at), [(group("input", (i,)), float(values[i])) for i in order]
     )
@@ -206,7 +210,7 @@ def findings(tree: xr.DataTree) -> list[Finding]:
             ]
             if all(group("status", at) == "failed" for group, at in located):
                 doubts = list(dict.fromkeys(f"failed: {group('message', at)}" for group, at in located))
-            rankings = [_ranking(group, at) for group, at in located if group.kind in _RANKINGS]
+            rankings = [_ranking(group, at) for group, at in located if group.kind in RANKINGS]
             rankings = sorted(
                 (r for r in rankings if r.inputs), key=lambda r: (r.status != "ok", r.measure != "importance")
             )

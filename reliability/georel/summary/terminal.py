@@ -92,7 +92,7 @@ def _reliability(console: Console, found: list[Finding], target: float | None) -
             text(f"These are the {len(found)} least reliable of {total:,} rows. summary.csv has them all.")
         )
     last = found[-1].best
-    if not swept and last and last.section < 0.999 * last.pf:
+    if not swept and last and last.for_a_length:
         each = ", ".join(f"{f.limit_state} {f.best.section:.1e}" for f in found if f.best and f.best.pf > 0)
         console.print(text(f"pf is for the whole length. For one section: {each}."))
 
