@@ -38,7 +38,7 @@ class Check:
 
 
 class Field(ABC):
-    """An input as it varies over one cross-section: z down from the mudline, x across, centred on 0.
+    """An input as it varies over one cross-section: z down from the ground surface, x across from 0.
 
     Positions broadcast against the samples, which are always the last axis. A scalar or shape (n,)
     gives (n,), and shape (k, 1) or (k, n) gives (k, n). Left out, x is the centre line.
@@ -52,6 +52,14 @@ class Field(ABC):
     @property
     def boundaries(self) -> tuple[Value, ...]:
         """The depths at which layers meet, on the centre line: each a number, or one for each sample."""
+        return ()
+
+    @property
+    def corners(self) -> tuple[float, ...]:
+        """The depths at which the mean bends, as at the rows of a table or a lens in a sounding.
+
+        A step is two of them, a micrometre apart. A model that tries depths of its own should try these too.
+        """
         return ()
 
     @abstractmethod
@@ -108,15 +116,27 @@ class Quantity:
     choices: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """An input's nominal `values` at the rising depths `z`: linear between them, and constant beyond."""
+
+    z: Array
+    values: Array
+
+    def at(self, z: Value) -> Array:
+        return np.asarray(np.interp(z, self.z, self.values))
+
+
 @dataclass(frozen=True)
 class Shape:
     """Part of a drawing of the section, through (x, z) points in metres.
 
     "structure", "soil", "fill" and "water" are filled outlines, painted in the order given. "load" is
-    an arrow from the first point to the last, and "slip" a slip line.
+    an arrow from the first point to the last, "pressure" a load spread down onto the line between its last
+    two points from the level of its first, and "slip" a slip line.
     """
 
-    kind: Literal["structure", "soil", "fill", "water", "load", "slip"]
+    kind: Literal["structure", "soil", "fill", "water", "load", "pressure", "slip"]
     points: Sequence[tuple[float, float]]
     label: str = ""
 
@@ -209,12 +229,17 @@ class Model:
     """A model function with its description, as registered under the entry points `georel.models`.
 
     The hooks take every argument of `function` by name, defaults included, as plain numbers (a field's
-    value at the mudline), text or booleans:
+    value at z = 0), text or booleans:
 
     - `review` gets nominal values, and a fitted bias's median. It returns warnings, and raises
       ValueError if the values are impossible.
+    - `review_profiles` gets those, and a `Profile` of each argument that varies with depth. It returns
+      warnings too.
     - `extent` gets each input's least and greatest plausible values, as two mappings.
     - `sketch` gets nominal values, and draws the section.
+
+    `explain` gets the function's own arguments at nominal values, fields included. By limit state, it returns
+    what must be said beside the nominal factor of safety, if anything. `surface` is the word for z = 0.
 
     `prepare` runs once for each problem and seed. It refuses inputs with a ValueError, best raised before it
     asks the workbench for any work, so that `georel check` sees it too.
@@ -231,3 +256,6 @@ class Model:
     extent: Callable[[Mapping[str, Any], Mapping[str, Any]], Extent] | None = None
     sketch: Callable[[Mapping[str, Any]], Sequence[Shape]] | None = None
     prepare: Callable[[Workbench], Prepared] | None = None
+    review_profiles: Callable[[Mapping[str, Any], Mapping[str, Profile]], Sequence[str]] | None = None
+    explain: Callable[[Mapping[str, Any]], Mapping[str, str]] | None = None
+    surface: str = "ground surface"

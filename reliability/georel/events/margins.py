@@ -36,6 +36,10 @@ class _Row(Field):
     def boundaries(self) -> tuple[Value, ...]:
         return tuple(map(plain, self.field.boundaries))
 
+    @property
+    def corners(self) -> tuple[float, ...]:
+        return self.field.corners
+
     def at(self, z: Value | None = None, x: Value | None = None) -> Array:
         return np.squeeze(self.field.at(_column(z), _column(x)))[()]
 
@@ -61,7 +65,7 @@ def where_raised(error: BaseException) -> str:
 def _describe(values: Mapping[str, Any], row: int) -> str:
     parts = []
     for name, value in values.items():
-        value, note = (value.at(z=0.0), " at the mudline") if isinstance(value, Field) else (value, "")
+        value, note = (value.at(z=0.0), " at z = 0") if isinstance(value, Field) else (value, "")
         if isinstance(value, np.ndarray) and value.ndim == 1 and row < len(value):
             parts.append(f"{name} = {value[row]:.6g}{note}")
     return ", ".join(parts[:20]) + (", ..." if len(parts) > 20 else "")

@@ -54,6 +54,10 @@ class LayeredField(Field):
         own = [depth.item() if depth.ndim == 0 else depth for depth in self._depths(None)[1:-1]]
         return (*own, *(depth for layer in self.layers for depth in layer.boundaries))
 
+    @property
+    def corners(self) -> tuple[float, ...]:
+        return tuple(sorted({depth for layer in self.layers for depth in layer.corners}))
+
     def _depths(self, x: Span | None) -> list[Any]:
         """The top of each layer, and the bottom of the last."""
         return [-np.inf, *accumulate((base.average(x=x) for base in self.bases), np.maximum), np.inf]

@@ -77,7 +77,7 @@ class Line:
             worst = outside[np.argmax(np.abs(outside - (first + last) / 2))]
             fix = f"Increase the domain's {'depth' if self.axis == 'z' else 'width'}"
             if self.axis == "z" and worst < 0:
-                fix = "z runs down from the mudline: keep the position at 0 or more, as with lower = 0"
+                fix = "z runs down from the surface: keep the position at 0 or more, as with lower = 0"
             raise InputError(
                 f"The model reads '{self.input}' at {self.axis} = {worst:.4g}, outside the domain "
                 f"({first:.4g} to {last:.4g}). {fix}."
@@ -163,11 +163,16 @@ class GridField(Field):
     columns: Any
     point: Callable[[Value, Value], Array] | None = None
     trace: Trace | None = None
+    bends: tuple[float, ...] = ()
     _profiles: dict[tuple[float, ...], Array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def axes(self) -> frozenset[str]:
         return frozenset(line.axis for line in (self.x, self.z) if len(line.nodes) > 1)
+
+    @property
+    def corners(self) -> tuple[float, ...]:
+        return tuple(depth for depth in self.bends if depth < self.z.bounds[1])
 
     def _placed(self, z: Any, x: Any) -> tuple[Any, Any]:
         if z is None and "z" in self.axes:

@@ -31,7 +31,8 @@ class Problem:
     `model` is a function, a `Model`, a `Program`, a registered name, or a dict of expressions. An input
     is a constant, a distribution, a `RandomField`, a `Layered`, a `Derived` or a `BiasFit`. `correlations`
     maps pairs of names to Pearson's rho. `on_invalid="failure"` counts a NaN margin as a failure, where by
-    default it is an error. `vectorized=False` calls the model once for each sample. `units` label results.
+    default it is an error. `vectorized=False` calls the model once for each sample. `units` label results,
+    and the report shows each of `descriptions` beside its input.
 
     With a `service_life` in years, pf is for all of them: `yearly` inputs are drawn afresh in each, and the
     model and derived inputs may use `year`, from 1. `observations` lists dicts, either
@@ -48,6 +49,7 @@ class Problem:
     units: Mapping[str, str] = field(default_factory=dict)
     service_life: int | None = None
     observations: Sequence[Mapping[str, Any]] = ()
+    descriptions: Mapping[str, str] = field(default_factory=dict)
     timeline: Timeline = field(init=False, repr=False)
     setup: Inputs = field(init=False, repr=False)
     warnings: tuple[str, ...] = field(init=False, repr=False)

@@ -13,6 +13,7 @@ from georel.inputs.bias import BiasFit
 from georel.inputs.distribution import Distribution
 from georel.inputs.expressions import Expression
 from georel.inputs.kinds import Derived, Layered, RandomField
+from georel.problem.profiles import nominal_profiles
 from georel.problem.realisation import Inputs, plain
 from georel.problem.signature import Formulas, Signature
 from georel.validation import choice
@@ -108,6 +109,8 @@ def input_warnings(inputs: Inputs) -> list[str]:
                     f"No reading of '{name}' is within four θ of the domain, so conditioning changes "
                     "nothing. Check the holes' positions, the origin and the bearing."
                 )
+    if review := inputs.model.review_profiles:
+        notes += review(reviewed, nominal_profiles(inputs))
     return notes + _function_warnings(inputs) + _model_warnings(reviewed, inputs.model, inputs.signature)
 
 

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 from georel.contract import Array, Field, Model, Value, as_field
 from georel.errors import InputError
 from georel.fields.adaptation import DIGITS, Trace
+from georel.fields.corners import corners
 from georel.fields.grid import Grid
 from georel.fields.layers import LayeredField, same_bases
 from georel.fields.reading import GridField, Line
@@ -91,6 +92,10 @@ class Inputs:
         """The fields that have been read where the grid has no nodes."""
         return set()
 
+    @cached_property
+    def _corners(self) -> dict[str, tuple[float, ...]]:
+        return corners(self.given)
+
     def _line(self, name: str, axis: str, count: int) -> Line:
         grid, regular = self.grid, self.grid.regular[axis]
         served = None if axis in grid.whole else grid.read.get(axis)
@@ -101,7 +106,7 @@ class Inputs:
         across, down = self._line(name, "x", values.shape[0]), self._line(name, "z", values.shape[1])
         values = values.reshape(*values.shape[:2], -1)
         columns = np.arange(rows) if values.shape[2] == rows else np.arange(rows) % values.shape[2]
-        return GridField(across, down, values, columns, point, self.trace)
+        return GridField(across, down, values, columns, point, self.trace, self._corners[name])
 
     def values(
         self,

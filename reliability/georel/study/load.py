@@ -123,9 +123,8 @@ def _cases(
                 read[text] = read_input(key, entry, folder, fits)
             inputs[key] = read[text][0]
             files += read[text][1]
-        build = partial(
-            cases.build_problem, inputs, means, extents, model=model, units=_units(entries), **options
-        )
+        labels = {"units": _labels(entries, "unit"), "descriptions": _labels(entries, "description")}
+        build = partial(cases.build_problem, inputs, means, extents, model=model, **labels, **options)
         return Case(name, build, shared + json.dumps([entries, extents, means], default=str), tuple(files))
 
     for name, changes in cases.combinations(dimensions):
@@ -135,10 +134,8 @@ def _cases(
             yield Case(name, error)
 
 
-def _units(entries: dict[str, Any]) -> dict[str, str]:
-    return {
-        name: str(own["unit"]) for name, own in entries.items() if isinstance(own, dict) and "unit" in own
-    }
+def _labels(entries: dict[str, Any], key: str) -> dict[str, str]:
+    return {name: str(own[key]) for name, own in entries.items() if isinstance(own, dict) and key in own}
 
 
 def load_study(path: Path, out: Path | None = None) -> Study:
@@ -157,7 +154,7 @@ def load_study(path: Path, out: Path | None = None) -> Study:
             raise InputError(f"inputs.{key}: move '{key}' above the first [table].")
         dimensions = []
         if rows := table.cases:
-            units = {name: known.unit for name, known in model.inputs.items()} | _units(table.inputs)
+            units = {name: known.unit for name, known in model.inputs.items()} | _labels(table.inputs, "unit")
             dimensions.append(cases.listed(folder / rows.file, current, units, **rows.reading))
         dimensions += cases.swept(table.sweep, list(current))
         built = list(_cases(table, model, folder, dimensions))

@@ -200,7 +200,7 @@ class ModelFile:
         """The model, with every hook reached through this file so that it can travel."""
         if not isinstance(found := self.found(), Model):
             return Model(_Part(self, None), name=self._name)
-        hooks = ("function", "review", "extent", "sketch", "prepare")
+        hooks = ("function", "review", "extent", "sketch", "prepare", "review_profiles", "explain")
         parts: dict[str, Any] = {name: _Part(self, name) for name in hooks if getattr(found, name)}
         return replace(found, **parts)
 
