@@ -56,12 +56,15 @@ def run(
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Start over, without the work saved in the folder.")
     ] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Make a program's failed calls again, and keep the rest.")
+    ] = False,
 ) -> None:
     """Run a study, print its summary and write its results."""
     with stoppable():
         from georel.cli import commands
 
-        raise typer.Exit(commands.run(study, out, cluster, workers, fresh))
+        raise typer.Exit(commands.run(study, out, cluster, workers, fresh, retry_failed))
 
 
 @app.command()

@@ -28,15 +28,19 @@ _CHECKED = 200
 """The most cases whose model `check` calls. Every case's inputs are checked."""
 
 
-def run(path: Path, out: Path | None, cluster: str | None, workers: int | None, fresh: bool) -> int:
+def run(
+    path: Path, out: Path | None, cluster: str | None, workers: int | None, fresh: bool, retry_failed: bool
+) -> int:
     out, console = out or Path("results") / path.stem, open_console()
+
+    def say(line: str) -> None:
+        console.print(text(line), soft_wrap=True)
+
     try:
         study = load_study(path, out)
         # The user's own code may never return, and only a process can be ended.
         cluster = cluster or ("local" if study.table.time_limit and study.model_file else "threads")
-        reading, done = execute(
-            study, out, cluster, workers, fresh, lambda line: console.print(text(line), soft_wrap=True)
-        )
+        reading, done = execute(study, out, cluster, workers, fresh, retry_failed, say)
     except (ModelError, WorkLost) as error:
         if (out / RESULTS).is_file():
             raise type(error)(f"{error} The results in {out} are old, from an earlier run.") from error

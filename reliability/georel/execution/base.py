@@ -64,6 +64,9 @@ class Executor:
     def track(self, label: str, total: int | None, calls: bool = False) -> Bar:
         return Bar(label, total, self.quiet, calls)
 
+    def note(self, item: Any) -> None:
+        """Tell whatever started this work something about it. This executor keeps nothing."""
+
     def inline(self) -> "Executor":
         """One that runs tasks in turn in this thread, for a model that spreads its own calls."""
         return Executor(self.stop, self.quiet)

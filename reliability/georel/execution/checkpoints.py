@@ -178,25 +178,34 @@ class Checkpointing(Executor):
     Methods are deterministic, so the same analysis asks for the same tasks in the same order: a result is
     filed under its task's name, how often that has been run, and its item.
     `transient` is set if the model raised in any task. The cause may pass, as a busy licence server does.
+    `notes` holds what the work has noted, which is how a program reports its calls.
     """
 
-    def __init__(
-        self, executor: Executor, log: Log | None = None, transient: threading.Event | None = None
-    ) -> None:
+    def __init__(self, executor: Executor, log: Log | None = None) -> None:
         super().__init__(executor.stop, executor.quiet)
         self._executor, self._log, self.remote = executor, log, executor.remote
-        self.transient, self._runs = transient or threading.Event(), Counter[str]()
+        self.transient, self._runs = threading.Event(), Counter[str]()
+        self.notes: list[Any] = []
 
     @property
     def workers(self) -> int:
         return self._executor.workers
 
+    def note(self, item: Any) -> None:
+        self.notes.append(item)
+        self._executor.note(item)
+
+    def _unlogged(self, executor: Executor) -> Executor:
+        own = Checkpointing(executor)
+        own.transient, own.notes = self.transient, self.notes
+        return own
+
     def direct(self) -> Executor:
-        return Checkpointing(self._executor.direct(), None, self.transient)
+        return self._unlogged(self._executor.direct())
 
     def inline(self) -> Executor:
         """A model that spreads its own calls saves them too."""
-        return Checkpointing(self._executor.inline(), None, self.transient)
+        return self._unlogged(self._executor.inline())
 
     def run(self, task: Task, items: Sequence[Any], receive: Receiver) -> None:
         function, log = getattr(task, "func", task), self._log

@@ -122,6 +122,10 @@ class CallStore(Store):
     def forget(self, key: str) -> None:
         self.remove(self._ENTRY.format(key))
 
+    def saved(self) -> list[str]:
+        """The keys of all its calls."""
+        return [path.name.partition(".")[0] for path in self.folder.glob("saved/*/*.json.gz")]
+
     def keep(self, folder: Path, name: str) -> str:
         """Move a call's folder to where it is kept, in place of an earlier one. Gives that place."""
         if not folder.is_relative_to(self.folder):
@@ -205,6 +209,15 @@ class Launcher:
         with suppress(KeyError):
             return self._read(key, record, self._texts(Path(record.folder)) if kept else record.texts)
         return Result(key, record, {}, record.stopped) if record.stopped else None
+
+    def forget_failed(self) -> int:
+        """So that they are made again. One that a mended pattern can now read stays. Gives their number."""
+        failed = [key for key in self.store.saved() if (own := self.store.record(key)) and own.tail]
+        failed = [key for key in failed if (result := self._saved(key)) is None or result.failed]
+        with writing_to(self.store.folder):
+            for key in failed:
+                self.store.forget(key)
+        return len(failed)
 
     def _write(self, call: Call) -> Path:
         with writing_to(self.store.folder):

@@ -129,6 +129,13 @@ class Program:
             CallStore(calls),
         )
 
+    def retry_failed(self) -> int:
+        """Forget the saved calls that failed, and keep the rest. Gives how many there were.
+
+        The next analysis makes them again. Use it once a fault has passed, such as a missing licence.
+        """
+        return self._deck.launcher.forget_failed()
+
     def for_inputs(self, inputs: Mapping[str, Any]) -> Model:
         """The model that this program is, given a problem's inputs. `Problem` asks for it."""
         return joined(self._deck, inputs)

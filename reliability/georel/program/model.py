@@ -16,6 +16,7 @@ from georel.execution.executor import Executor, current_executor
 from georel.execution.progress import Bar
 from georel.problem.signature import External, Formulas, Signature, signature_of
 from georel.program.call import Call, Launcher
+from georel.program.diagnostics import Batch
 from georel.program.samples import POINTS, Points, Samples
 from georel.program.templates import Template
 
@@ -108,10 +109,7 @@ class ProgramModel(External):
                 calls.append(None)
         executor, written = (self.executor or current_executor()).direct(), [call for call in calls if call]
         results = self.deck.launcher.results(written, tolerant, executor, self.bar)
-        kept = self.deck.launcher.store.folder / "failed"
-        note = f"Some calls of the program failed. Their folders are in {kept}."
-        if note not in self.notes and any(result.failed for result in results):
-            self.notes.append(note)
+        executor.note(Batch.of(results, self.deck.launcher.store.folder / "failed"))
         found = iter(results)
         return [next(found).outputs if call else {} for call in calls]
 

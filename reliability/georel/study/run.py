@@ -154,6 +154,7 @@ def execute(
     cluster: str | None,
     workers: int | None,
     fresh: bool,
+    retry_failed: bool = False,
     say: Callable[[str], None] = _LOG.info,
 ) -> tuple[Reading, Work]:
     """The results, and the work that made them. Bad input is refused before the output folder is touched."""
@@ -166,6 +167,8 @@ def execute(
     with nullcontext() if out is None else opened(out, fresh) as store:
         if fresh:
             _forget_calls(study, say)
+        if retry_failed:
+            _forget_failed_calls(study, say)
         with clusters.cluster(cluster or "threads", workers) if chosen else nullcontext():
             with study.locating():
                 work = Work(study, store, say)
@@ -187,6 +190,15 @@ def _forget_calls(study: Study, say: Callable[[str], None]) -> None:
             say(f"The calls in {calls.folder} are reused all the same. Delete it to make them again.")
 
 
+def _forget_failed_calls(study: Study, say: Callable[[str], None]) -> None:
+    if study.program is None:
+        say("The study has no program, so there is no call to retry. Failed cases are always run again.")
+    elif count := study.program.deck.launcher.forget_failed():
+        say(f"{count:,} failed call{'s' * (count > 1)} will be made again where needed. The rest are kept.")
+    else:
+        say("No saved call has failed, so there is none to retry.")
+
+
 def run_study(
     study: str | PathLike[str],
     out: str | PathLike[str] | None = None,
@@ -194,11 +206,13 @@ def run_study(
     cluster: str | PathLike[str] | None = None,
     workers: int | None = None,
     fresh: bool = False,
+    retry_failed: bool = False,
 ) -> xr.DataTree:
     """Run a study file, and return one group for each analysis.
 
     With `out`, it writes `results.nc`, `summary.csv` and `report.html` there, and carries on from any work
     saved there unless `fresh`. A case of a sweep that fails has the status `failed`, and raises nothing.
+    `retry_failed` makes a program's failed calls again, and keeps the good ones.
     """
     where, folder = None if cluster is None else str(cluster), None if out is None else Path(out)
-    return execute(load_study(Path(study), folder), folder, where, workers, fresh)[0].tree
+    return execute(load_study(Path(study), folder), folder, where, workers, fresh, retry_failed)[0].tree

@@ -22,6 +22,7 @@ from georel.execution.stopping import Stop, WorkLost
 from georel.preparation.compilation import model_warnings
 from georel.preparation.resolution import first_year
 from georel.problem.definition import Problem
+from georel.program.diagnostics import any_failed
 from georel.study.cases import Case
 from georel.study.examination import agree, as_failure, as_text, examine, probe
 from georel.study.records import Outcome, Record
@@ -64,7 +65,8 @@ def _outcome(case: Case, piece: Piece, executor: Checkpointing, alone: bool = Fa
         return as_failure(error)
     doubtful = "status" in dataset and not _SOUND.issuperset(dataset.variables["status"].values.flat)
     passing = dataset.attrs.get("incomplete") or (executor.transient.is_set() and doubtful)
-    return Record.of(dataset, reusable=not passing)
+    # A failed call may be made again. Work that met one is replayed from the saved calls, so it follows them.
+    return Record.of(dataset, reusable=not (passing or any_failed(executor.notes)))
 
 
 def _is_steady(left: _Left) -> bool:
