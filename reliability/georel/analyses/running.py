@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import ParamSpec, TypeVar, cast
 
 import xarray as xr
@@ -16,6 +16,7 @@ from georel.fields.reading import GridTooNarrow
 from georel.preparation.compilation import Diagnostics, compiled
 from georel.preparation.tails import tail_warnings
 from georel.problem.definition import Problem
+from georel.program.diagnostics import with_call_diagnostics
 from georel.reliability.job import Job
 from georel.reliability.updating import update
 from georel.version import __version__
@@ -87,8 +88,9 @@ def analysis(function: Callable[_Options, xr.Dataset]) -> Callable[_Options, xr.
         (bound := signature.bind(*arguments, **keywords)).apply_defaults()
         check_problem(problem := bound.arguments.pop("problem"), random=name != "evaluate")
         options = checked(name, bound.arguments, problem.dear)
+        work = partial(cast(Callable[..., xr.Dataset], function), problem, **options)
         with one_blas_thread:
-            result = cast(Callable[..., xr.Dataset], function)(problem, **options)
+            result = with_call_diagnostics(name, work) if problem.dear else work()
         attrs = {"analysis": name, "georel_version": __version__}
         if (seed := options.pop("seed", None)) is not None:
             attrs["seed"] = seed if seed < 2**63 else str(seed)
