@@ -39,6 +39,7 @@ from .inputs.kinds import Derived as Derived
 from .inputs.kinds import Domain as Domain
 from .inputs.kinds import Layered as Layered
 from .inputs.kinds import RandomField as RandomField
+from .inputs.kinds import yearly as yearly
 from .problem.definition import Problem as Problem
 from .program.definition import Program as Program
 from .results.file import open_results as open_results

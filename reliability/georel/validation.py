@@ -11,6 +11,8 @@ def number(name: str, value: object) -> float:
     """`value` as a finite float."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}.")
+    if isinstance(value, int) and value.bit_length() > 1023:
+        raise InputError(f"{name} is too large for a number.")
     if not math.isfinite(value):
         raise InputError(f"{name} must be finite, not {value}.")
     return float(value)
@@ -32,11 +34,13 @@ def fraction(name: str, value: object) -> float:
     return result
 
 
-def whole(name: str, value: object, least: int = 1) -> int:
+def whole(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
     """A whole number. 1e6 counts as one."""
     result = number(name, value)
     if result != int(result) or result < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {result:g}.")
+    if result > most:
+        raise InputError(f"{name} may be at most {most:,.0f}, not {result:,.12g}.")
     return value if isinstance(value, int) else int(result)
 
 

@@ -67,7 +67,10 @@ def test_a_system_fails_when_its_first_limit_state_does():
 
 def test_with_nothing_yearly_it_fails_in_the_first_year_or_never():
     found = one(gr.failure_probability(gr.Problem("3 - x", {"x": gr.Normal(0, std=1)}, service_life=9)))
-    assert agrees(found, tail(3)) and (found.pf_by_year == found.pf).all() and not found.pf_annual[1:].any()
+    assert found.status == "suspect" and found.pf.item() == pytest.approx(
+        tail(3), rel=4 * found.pf_cov.item()
+    )
+    assert (found.pf_by_year == found.pf).all() and not found.pf_annual[1:].any()
 
 
 @pytest.mark.parametrize("period", ["life", "annual"])

@@ -17,9 +17,11 @@ from georel.design import root_finding as root
 from georel.errors import InputError, located
 from georel.events.event import Event
 from georel.events.margins import Margins
+from georel.inputs.adapter import Adapter
 from georel.preparation.compilation import Diagnostics
 from georel.preparation.tails import tail_warnings
 from georel.problem.definition import Problem
+from georel.problem.intent import target_doubt
 from georel.reliability import form
 from georel.reliability.estimate import Estimate
 from georel.reliability.failure_modes import distinct
@@ -28,7 +30,7 @@ from georel.reliability.updating import update
 from georel.status import FARTHEST, invalid_sentence, sentences, worst
 from georel.validation import choice
 
-TARGET = "target_beta"
+TARGET, CHECK, BY_CHECK = "target_beta", "check", "check_reduction_factor"
 _ROUGH = 0.2
 _TOLERANCE = 0.05
 
@@ -43,6 +45,7 @@ class Designs:
     load_factor: float = 1.0
     target_period: str | None = None
     evaluations: int = field(default=0, init=False)
+    names: tuple[str, ...] = field(init=False)
     index: int | None = field(init=False)
     warnings: tuple[str, ...] = field(default=(), init=False)
     """Those of the last design that was estimated."""
@@ -54,6 +57,7 @@ class Designs:
             raise InputError("target_period says which years the target is for, so it needs a service_life.")
         name = choice("limit_state", self.limit_state or event.labels[-1], [*event.names, SYSTEM])
         self.limit_state = name if name in event.labels else event.names[0]
+        self.names = event.names
         self.index = event.names.index(self.limit_state) if self.limit_state in event.names else None
 
     @classmethod
@@ -69,11 +73,15 @@ class Designs:
         with located(f"solve_for = '{self.solve_for}' at {value:g}"):
             return self.problem.with_value(self.solve_for, float(value))
 
-    def reduction_factor(self, value: float) -> float:
-        """For the system, that of the limit state that is nearest to failing at nominal values."""
+    def reduction_factors(self, value: float) -> Array:
+        """Of each limit state."""
         _, resistance, load = Event.of(Margins.of(self.at(value))).nominal()[0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            factors = self.load_factor * load / np.where(resistance > 0, resistance, 0.0)
+            return np.asarray(self.load_factor * load / np.where(resistance > 0, resistance, 0.0))
+
+    def reduction_factor(self, value: float) -> float:
+        """As a rule applies it: for the system, the least that lets every limit state pass."""
+        factors = self.reduction_factors(value)
         return float(factors.max() if self.index is None else factors[self.index])
 
     def estimate(self, value: float, target_cov: float, seed: int, stream: int = 0) -> Estimate:
@@ -86,7 +94,8 @@ class Designs:
             estimate = estimate.worst_year if self.target_period == "annual" else estimate
             tails = tail_warnings(job.event, self.limit_state) if stream == 1 else []  # the final check
             self.evaluations += job.evaluations
-            self.warnings, diagnostics = (*diagnostics.warnings, *tails), diagnostics.given(updated.posterior)
+            self.warnings = (*diagnostics.warnings, *tails, *self.spread_notes)
+            diagnostics = diagnostics.given(updated.posterior)
             own = estimate.message * (estimate.status != "ok")
             status, message = diagnostics.qualify(str(self.limit_state), estimate.status, own, True)
             lower, upper = map(float, diagnostics.widened(estimate.lower, estimate.upper))
@@ -98,13 +107,20 @@ class Designs:
         estimate = self.estimate(value, target_cov, seed)
         return FARTHEST if np.isnan(estimate.pf) else float(np.clip(-ndtri(estimate.pf), -FARTHEST, FARTHEST))
 
-    def partial_factors(self, value: float, seed: int) -> Array:
-        """At the likeliest design point: over a life that of the weakest year, and given any observations."""
+    def governing(self, value: float, seed: int) -> int:
+        """The limit state with the highest pf, of those that are aimed at."""
+        if self.index is not None:
+            return self.index
+        parts = [replace(self, limit_state=name) for name in self.names]
+        pfs = [part.estimate(value, _ROUGH / 2, seed).pf for part in parts]
+        self.evaluations += sum(part.evaluations for part in parts)
+        return int(np.nan_to_num(pfs).argmax())
+
+    def partial_factors(self, value: float, index: int, seed: int) -> Array:
+        """At one limit state's likeliest design point: in the weakest year, and given any observations."""
 
         def work(job: Job, _: Diagnostics) -> Array:
-            job = update(job, None)
-            indices = range(len(job.event.names)) if self.index is None else [self.index]
-            modes = [mode for index in indices for mode in form.locate(job, index, 100).modes]
+            modes = form.locate(job := update(job, None), index, 100).modes
             self.evaluations += job.evaluations
             if not modes:
                 return np.full(len(job.event.inputs.space.sources), np.nan)
@@ -112,12 +128,24 @@ class Designs:
 
         return run(self.at(value), seed, work)
 
+    @property
+    def spread_notes(self) -> list[str]:
+        """For a distribution of another library, whose parameters do not say what its spread should do."""
+        given = self.problem.inputs.get(self.solve_for)
+        if not isinstance(own := getattr(given, "marginal", given), Adapter) or own.keeps_cov:
+            return []
+        return [
+            f"'{self.solve_for}' is shifted to each mean, so it keeps its std. To keep its cov, solve for a "
+            "constant that multiplies it."
+        ]
+
 
 @dataclass(frozen=True)
 class _Solution:
     status: str
     message: str
     partial_factor: Array
+    by_check: Array
     value: float = np.nan
     reduction_factor: float = np.nan
     beta: float = np.nan
@@ -140,21 +168,25 @@ def _solve(
             f"The target β = {target:g} cannot be reached: with {name} between {values[0]:g} and "
             f"{values[-1]:g}, β runs from {low} to {high}. Widen between, or solve for another input."
         )
-        return _Solution("unconverged", message, np.full(len(designs.problem.setup.space.sources), np.nan))
+        blanks = (np.full(len(own), np.nan) for own in (designs.problem.setup.space.sources, designs.names))
+        return _Solution("unconverged", message, next(blanks), next(blanks))
     value = root.refine(lambda v: designs.beta(v, target_cov, seed), values, betas, found[0], target)
     check = designs.estimate(value, target_cov, seed, stream=1)
     beta, upper, lower = -ndtri([check.pf, check.lower, check.upper])
     held = abs(beta - target) <= max(_TOLERANCE, upper - lower)
     several = f"β passes the target {len(found)} times between these ends, and this is the first."
     missed = f"Independent sampling gives β = {beta:.2f} here, not the target: β may jump with {name}."
-    notes = several * (len(found) > 1), missed * (not held), check.message * (check.status != "ok")
-    status = worst([check.status, "ok" if held else "suspect"])
-    message, factors = (
-        sentences(*notes, invalid_sentence(check.invalid)),
-        designs.partial_factors(value, seed),
+    index, by_check = designs.governing(value, seed), designs.reduction_factors(value)
+    governs = f"'{designs.names[index]}' has the highest pf, so the factors are those of that limit state."
+    notes = several * (len(found) > 1), missed * (not held), governs * (designs.index is None)
+    doubt = target_doubt(target)
+    status = worst([check.status, "ok" if held and not doubt else "suspect"])
+    message = sentences(
+        *notes, doubt, check.message * (check.status != "ok"), invalid_sentence(check.invalid)
     )
-    numbers = value, designs.reduction_factor(value), beta, lower, upper, check.invalid
-    return _Solution(status, message, factors, *numbers, designs.warnings)
+    numbers = value, by_check[index], beta, lower, upper, check.invalid
+    factors = designs.partial_factors(value, index, seed)
+    return _Solution(status, message, factors, by_check, *numbers, designs.warnings)
 
 
 @analysis
@@ -173,7 +205,8 @@ def calibrate(
     """The `value` of one constant or mean at which `limit_state` (by default the system) reaches each target.
 
     `beta` is checked by independent sampling. `reduction_factor` is `load_factor` times the nominal load
-    over the nominal resistance, and `partial_factor` each input's design value over its nominal one.
+    over the nominal resistance, and `partial_factor` each input's design value over its nominal one. For
+    the system, both are those of the limit state with the highest pf.
     Only crossings that show on a scan of nine values are found.
 
     With a service life the target is for all of it, or with `target_period="annual"` for its worst year.
@@ -197,5 +230,8 @@ def calibrate(
         "scan_reduction_factor": ("scan", [designs.reduction_factor(value) for value in values]),
         **outcome(solutions, designs.evaluations, TARGET),
     }
+    if designs.index is None:
+        variables[CHECK] = CHECK, list(designs.names)
+        variables[BY_CHECK] = (TARGET, CHECK), column(solutions, "by_check")
     warnings = [note for solution in solutions for note in solution.warnings]
     return dataset(problem, variables, warnings).assign_attrs(options={"limit_state": designs.limit_state})

@@ -42,6 +42,8 @@ def _between(name: str, value: object) -> tuple[float, ...]:
 
 def _targets(name: str, value: object) -> tuple[float, ...]:
     targets = _numbers(name, value)
+    if len(targets) > 100:
+        raise InputError(f"{name} may hold at most 100 targets, not {len(targets):,}.")
     if not targets or len(set(targets)) < len(targets) or max(map(abs, targets)) > 8:
         raise InputError(f"{name} must be one or more different numbers between -8 and 8, not {value!r}.")
     return targets
@@ -73,15 +75,16 @@ def _costs(name: str, value: object) -> Any:
     return _cost(name, value)
 
 
+_MOST_EVALUATIONS = 10**12
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "seed": partial(whole, least=0),
     "samples": whole,
-    "batch": whole,
+    "batch": partial(whole, most=1000),
     "target_cov": fraction,
-    "max_evaluations": partial(whole, least=100),
-    "max_iterations": whole,
-    "check_samples": partial(whole, least=0),
-    "trajectories": partial(whole, least=4),
+    "max_evaluations": partial(whole, least=100, most=_MOST_EVALUATIONS),
+    "max_iterations": partial(whole, most=10**6),
+    "check_samples": partial(whole, least=0, most=10**8),
+    "trajectories": partial(whole, least=4, most=10**6),
     "sampler": partial(choice, known=("random", "sobol")),
     "of": partial(choice, known=("margin", "failure")),
     "second_order": flag,
@@ -97,23 +100,40 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "failure_cost": _costs,
     "discount_rate": _rate,
 }
-_LEAST_SAMPLES = {
-    "sobol": 64,
-    "shapley": 64,
-    "polynomial_chaos": 40,
-    "subset_simulation": 100,
-    "importance_sampling": 10,
+_SAMPLES = {
+    "monte_carlo": (1, 10**11),
+    "importance_sampling": (10, 10**8),
+    "subset_simulation": (100, 10**7),
+    "sobol": (64, 10**8),
+    "shapley": (64, 10**8),
+    "polynomial_chaos": (40, 10**6),
+    "sample": (1, 10**8),
 }
+"""The least and the most of each analysis."""
+_SEARCHING = (
+    *("failure_probability", "active_learning", "importance_sampling"),
+    *("form", "sorm", "calibrate", "risk"),
+)
+_MOST_SECTIONS = 10_000
+"""For the analyses that search for design points, which correlate each section's with every other's."""
+
+
+def check_sections(analysis: str, sections: int) -> None:
+    if analysis in _SEARCHING and sections > _MOST_SECTIONS:
+        raise InputError(
+            f"{analysis} takes at most {_MOST_SECTIONS:,} sections, not {sections:,}. Lower sections or "
+            "length in the domain, or use monte_carlo or subset_simulation."
+        )
 
 
 def checked(analysis: str, options: Mapping[str, Any], dear: bool = False) -> dict[str, Any]:
     """The options' values. None stands for an option that is left out. A `dear` model may have few calls."""
     few = dear or analysis == "active_learning"
-    checks = _CHECKS | ({"max_evaluations": partial(whole, least=4)} if few else {})
+    checks = _CHECKS | ({"max_evaluations": partial(whole, least=4, most=_MOST_EVALUATIONS)} if few else {})
     values = {name: own if chosen(own) is None else checks[name](name, own) for name, own in options.items()}
     if values.get("samples") is not None:
-        least = 256 if values.get("sampler") == "sobol" else _LEAST_SAMPLES.get(analysis, 1)
-        whole("samples", values["samples"], least)
+        least, most = _SAMPLES[analysis]
+        whole("samples", values["samples"], 256 if values.get("sampler") == "sobol" else least, most)
     if "seed" in values and values["seed"] is None:
         raise InputError("seed must be a whole number, so that the result can be reproduced.")
     return values

@@ -30,20 +30,30 @@ def _field_factor(event: Event, mode: Mode, name: str, nominal: GridField) -> fl
         except (InputError, ModelError):
             return np.nan
 
-    usual, moved = margin(1.0), False
+    usual = margin(1.0)
     for factor in _TRIED:
         if usual * (other := margin(factor)) <= 0 and other != usual:
             return float(scipy.optimize.brentq(margin, 1.0, factor, rtol=1e-6, disp=False))
-        moved |= other != usual
-    return np.nan if moved or abs(usual) > 0.01 * mode.design.slope else 1.0
+    return np.nan
+
+
+def _acts(event: Event, mode: Mode, name: str) -> bool:
+    """Whether an input bears on a failure mode, or is correlated with one that does."""
+    owners, normal = event.inputs.space.section(mode.section).owners, mode.design.normal
+    return any(np.abs(normal[owners[own]]).max() > 1e-9 for own, _ in event.inputs.space.mixing[name])
 
 
 def partial_factors(event: Event, mode: Mode) -> Array:
-    """By input. It is NaN where no factor serves, as for a nominal value of 0, or a field read for a tilt."""
+    """By input. It is NaN where no factor serves.
+
+    That is so for an input with no bearing on this mode, a nominal value of 0, and a field read for a tilt.
+    """
     inputs, factors = event.model.problem.setup, []
     for name, design in zip(inputs.space.sources, design_values(event, mode), strict=True):
         nominal = inputs.nominal_of(name, mode.section)
-        if isinstance(nominal, GridField):
+        if not _acts(event, mode, name):
+            factors.append(np.nan)
+        elif isinstance(nominal, GridField):
             factors.append(_field_factor(event, mode, name, nominal))
         else:
             factors.append(design / nominal[0] if nominal[0] else np.nan)

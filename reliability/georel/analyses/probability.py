@@ -16,6 +16,7 @@ from georel.reliability import subset_simulation as subset
 from georel.reliability.active_learning import BATCH, BUDGET, TARGET_COV, Plan
 from georel.reliability.automatic import aim_of, as_system, failure_probabilities, with_system
 from georel.reliability.estimate import Estimate, unknown
+from georel.reliability.exploration import least_about_scatter
 from georel.reliability.form import locate
 from georel.reliability.importance_factors import importance
 from georel.reliability.importance_sampling import Sampler, around
@@ -193,6 +194,8 @@ def importance_sampling(
         failures = Sampler(job, index).batch(around(job, found.modes), job.key("importance", index), samples)
         failures.refuse_invalid(job.event)
         estimate = failures.with_history(found.evaluations, job.evaluations - start)
+        if found.missed:
+            return estimate.noted("suspect", found.message)
         weights = failures.weights
         if not failures.plain and weights.max(initial=0.0) > 0.15 * weights.sum() and samples >= 1000:
             note = "A few samples carry most of the weight, so the design points fit badly."
@@ -207,11 +210,19 @@ def subset_simulation(problem: Problem, samples: int = 10_000, *, seed: int = 0)
     """Markov chains that step down to the failure region, with `samples` at each level of probability 0.1.
 
     It needs no gradient and does not mind the dimension. It can lose a region that the margin at first
-    leads away from.
+    leads away from, and is `suspect` if points scattered wide show that it has.
     """
 
     def one(job: Job, index: int) -> Estimate:
         runs = -(-samples // subset.population(job.event.one_year, subset.POPULATION))
-        return subset.repeated(job, index, samples // runs, subset.LEVELS, runs)
+        start, found = job.evaluations, subset.repeated(job, index, samples // runs, subset.LEVELS, runs)
+        if job.event.dear or job.event.observed or not 0 < found.upper < 0.01:
+            return found
+        if (least := least_about_scatter(job, index, found.upper)) > 1.2 * found.upper:
+            note = (
+                f"Sampling about a scattered point gives at least {least:.2g}, so the chains lost a region."
+            )
+            found = found.noted("suspect", f"{note} Use failure_probability.")
+        return replace(found, evaluations=job.evaluations - start)
 
     return _each_label(problem, seed, one, "Subset simulation")

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar, cast
 import xarray as xr
 
 from georel.analyses.labels import LIMIT_STATE, Variables, dataset
-from georel.analyses.options import checked
+from georel.analyses.options import check_sections, checked
 from georel.errors import InputError
 from georel.execution.executor import current_executor, one_blas_thread
 from georel.fields.reading import GridTooNarrow
@@ -26,13 +26,14 @@ _Result = TypeVar("_Result")
 _Work = Callable[[Job, Diagnostics], _Result]
 
 
-def check_problem(problem: object, random: bool = True) -> None:
+def check_problem(problem: object, analysis: str) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"The first argument must be a gr.Problem, not {type(problem).__name__}.")
-    if random and not problem.setup.space.dimension:
+    if analysis != "evaluate" and not problem.setup.space.dimension:
         raise InputError(
             "inputs: every input is a constant, so nothing is uncertain. Give one a distribution."
         )
+    check_sections(analysis, problem.setup.sections)
 
 
 def run(
@@ -86,7 +87,7 @@ def analysis(function: Callable[_Options, xr.Dataset]) -> Callable[_Options, xr.
     @wraps(function)
     def recorded(*arguments: _Options.args, **keywords: _Options.kwargs) -> xr.Dataset:
         (bound := signature.bind(*arguments, **keywords)).apply_defaults()
-        check_problem(problem := bound.arguments.pop("problem"), random=name != "evaluate")
+        check_problem(problem := bound.arguments.pop("problem"), name)
         options = checked(name, bound.arguments, problem.dear)
         work = partial(cast(Callable[..., xr.Dataset], function), problem, **options)
         with one_blas_thread:

@@ -15,7 +15,7 @@ from georel.reliability.failure_modes import Mode
 from georel.reliability.first_passage import FirstPassage
 from georel.reliability.importance_sampling import Sampler
 from georel.reliability.job import Job
-from georel.reliability.service_life import survey
+from georel.reliability.year_survey import survey
 
 Indices = tuple[int, ...]
 _MOST = 48

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtr
 
-from georel.contract import Array
+from georel.contract import Array, Value
 from georel.errors import InputError
 from georel.inputs import inversion
 from georel.inputs.distribution import Distribution, by_tail
+from georel.validation import positive
 
 _SEARCHING = ("kstwo", "norminvgauss")
 """scipy's families whose own quantile function is a search for each value."""
@@ -131,10 +132,14 @@ def _tabulated(dist: Any) -> inversion.Curve | inversion.Steps | None:
 
 @dataclass(frozen=True)
 class Adapter(Distribution):
-    """A scipy.stats or chaospy distribution of one variable, or any object with a `ppf` or a `cdf`."""
+    """A scipy.stats or chaospy distribution of one variable, or any object with a `ppf` or a `cdf`.
+
+    Its values are multiplied by `scale`, or have `shift` added, to give it another mean.
+    """
 
     dist: Any
     shift: float = 0.0
+    scale: float = 1.0
     tabulated: inversion.Curve | inversion.Steps | None = field(default=None, repr=False, compare=False)
     _slow: ClassVar[bool] = True
 
@@ -162,7 +167,7 @@ class Adapter(Distribution):
         values = np.full(flat.shape, np.nan) if self.tabulated is None else self.tabulated(flat)
         if (missing := np.isnan(values) & ~np.isnan(flat)).any():
             values[missing] = self._own_quantile(flat[missing])
-        return (values + self.shift).reshape(np.shape(u))
+        return (values * self.scale + self.shift).reshape(np.shape(u))
 
     def _own_quantile(self, u: Array) -> Array:
         dist = self.dist
@@ -190,15 +195,36 @@ class Adapter(Distribution):
             hasattr(family, "pmf") or _defines(family, "_stats") or _defines(family, "_munp")
         ):
             mean, std = float(dist.mean()), float(dist.std())
-            return (mean + self.shift if np.isfinite(mean) else median), std
+            return (mean * self.scale + self.shift if np.isfinite(mean) else median), std * self.scale
         mean, std = super()._moments()
         # A moment is finite if its integrand has begun to fall by the far tail.
         inner, outer = (np.abs(self._quantile(np.array([-u, u])) - median).max() for u in (5.5, 6.5))
         growth = np.log(outer / inner) / np.log(ndtr(-5.5) / ndtr(-6.5)) if inner > 0 else 0.0
         return mean if growth < 0.98 else median, std if growth < 0.49 else np.inf
 
+    @cached_property
+    def keeps_cov(self) -> bool:
+        """A variable that is never negative and has no upper end, such as a lognormal, is scaled."""
+        if self._discrete or self.shift:
+            return False
+        with np.errstate(all="ignore"):
+            far = self._quantile(np.array([-6.0, -3.0, 0.0, 3.0, 5.0, 7.0]))
+            if hasattr(self.dist, "support"):
+                low, high = self.dist.support()
+                return bool(low >= 0 and high == np.inf)
+        # Otherwise its quantiles must show that: they close in below, and not above.
+        steps = np.diff(far)
+        return bool(far[0] >= 0 and steps[0] < 0.9 * steps[1] and steps[4] > 0.5 * steps[3])
+
     def with_mean(self, mean: float) -> Self:
+        if self.keeps_cov:
+            return replace(self, scale=self.scale * positive("mean", mean) / self.moments[0])
         return replace(self, shift=self.shift + mean - self.moments[0])
+
+    def from_normal(self, u: Array, mean: Value | None = None) -> Array:
+        if mean is None or not self.keeps_cov:
+            return super().from_normal(u, mean)
+        return super().from_normal(u) * (mean / self.moments[0])
 
 
 def check_independent(inputs: Mapping[str, Any]) -> list[str]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -31,6 +31,21 @@ def normal_score(below: Value, above: Value) -> Array:
     return np.asarray(np.where(below <= above, ndtri(below), -ndtri(above)))
 
 
+class _Unstated(int):
+    """A False that was left at its default."""
+
+    def __repr__(self) -> str:
+        return "False"
+
+
+_UNSTATED = cast(bool, _Unstated())
+
+
+def stated(flag: bool) -> bool:
+    """Whether the user gave this flag a value."""
+    return not isinstance(flag, _Unstated)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Distribution(ABC):
     """A random variable. Its nominal value is its mean, or `nominal`, or the quantile `characteristic`.
@@ -40,7 +55,7 @@ class Distribution(ABC):
 
     nominal: float | None = None
     characteristic: float | None = None
-    yearly: bool = False
+    yearly: bool = _UNSTATED
     _slow: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -50,7 +65,8 @@ class Distribution(ABC):
             number("nominal", self.nominal)
         if self.characteristic is not None:
             fraction("characteristic", self.characteristic)
-        flag("yearly", self.yearly)
+        if stated(self.yearly):
+            flag("yearly", self.yearly)
 
     @abstractmethod
     def _quantile(self, u: Array) -> Array:
@@ -88,6 +104,11 @@ class Distribution(ABC):
         if (missing := np.isnan(values)).any():
             values[missing] = self._quantile(np.asarray(u)[missing])
         return values
+
+    @property
+    def keeps_cov(self) -> bool:
+        """Whether `with_mean` scales it. Otherwise it keeps its standard deviation."""
+        return False
 
     @property
     def _discrete(self) -> bool:
@@ -153,7 +174,7 @@ class MeanAndSpread(Distribution):
                 number(name, getattr(self, name))
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise InputError(f"lower ({self.lower:g}) must be less than upper ({self.upper:g}).")
-        if self._truncated and not self._kept(self.mean, self._spread(self.mean))[2] > 1e-12:
+        if self.truncated and not self._kept(self.mean, self._spread(self.mean))[2] > 1e-12:
             raise InputError("lower and upper leave none of the distribution. Check them against the mean.")
 
     @abstractmethod
@@ -165,8 +186,12 @@ class MeanAndSpread(Distribution):
         """The inverse of `_forward`."""
 
     @property
-    def _truncated(self) -> bool:
+    def truncated(self) -> bool:
         return self.lower is not None or self.upper is not None
+
+    @property
+    def keeps_cov(self) -> bool:
+        return self.std is None
 
     def _spread(self, mean: Value) -> Value:
         return self.std if self.std is not None else np.abs(mean) * (self.cov or 0.0)
@@ -181,7 +206,7 @@ class MeanAndSpread(Distribution):
 
     def _about(self, u: Array, mean: Value) -> Array:
         std = self._spread(mean)
-        if not self._truncated:
+        if not self.truncated:
             return self._forward(u, mean, std)
         below, above, kept = self._kept(mean, std)
         inner = normal_score(below + kept * ndtr(u), above + kept * ndtr(-u))
@@ -193,7 +218,7 @@ class MeanAndSpread(Distribution):
     def from_normal(self, u: Array, mean: Value | None = None) -> Array:
         if mean is None:
             return super().from_normal(u)
-        if self._positive and self.cov is not None and not self._truncated:
+        if self._positive and self.cov is not None and not self.truncated:
             return super().from_normal(u) * (mean / self.mean)
         return self._about(np.broadcast_to(u, np.broadcast_shapes(np.shape(u), np.shape(mean))), mean)
 
@@ -202,7 +227,7 @@ class MeanAndSpread(Distribution):
         std = self._spread(mean)
         with np.errstate(all="ignore"):
             inner = self._backward(x, mean, std)
-        if not self._truncated:
+        if not self.truncated:
             return inner
         below, above, kept = self._kept(mean, std)
         return normal_score((ndtr(inner) - below) / kept, (ndtr(-inner) - above) / kept)
@@ -214,7 +239,7 @@ class MeanAndSpread(Distribution):
         return replace(self, mean=mean, nominal=nominal)
 
     def _moments(self) -> tuple[float, float]:
-        return super()._moments() if self._truncated else (float(self.mean), float(self._spread(self.mean)))
+        return super()._moments() if self.truncated else (float(self.mean), float(self._spread(self.mean)))
 
     def _expectation(self, mean: Array) -> Array:
-        return self._about(_NODES, mean[..., None]) @ _WEIGHTS if self._truncated else mean
+        return self._about(_NODES, mean[..., None]) @ _WEIGHTS if self.truncated else mean

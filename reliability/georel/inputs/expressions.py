@@ -4,10 +4,10 @@ import ast
 import inspect
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -105,6 +105,36 @@ class Expression:
     def calls_registered(self) -> bool:
         return any(kind == "call" and detail.name not in _FUNCTIONS for kind, detail in self.steps)
 
+    def _part(self, start: int, stop: int) -> "Expression":
+        return _of_steps("", self.steps[start:stop])
+
+    @cached_property
+    def _operations(self) -> list[tuple[str, list[int]]]:
+        """Each operator and function by name, with the steps at which its operands begin, and its own."""
+        starts, found = list[int](), []
+        for index, (kind, detail) in enumerate(self.steps):
+            if kind in ("number", "name", "field"):
+                starts.append(index)
+            else:
+                name, count = (detail.name, detail.count) if kind == "call" else (kind, detail)
+                found.append((name, edges := [*starts[len(starts) - count :], index]))
+                starts[len(starts) - count :] = edges[:1]
+        return found
+
+    def operations(
+        self, names: Collection[str], plain: bool = False
+    ) -> Iterator[tuple[str, list["Expression"]]]:
+        """Each use of these, with its operands: if `plain`, only where they are names or numbers."""
+        for name, edges in self._operations:
+            if name in names and (not plain or edges[-1] - edges[0] == len(edges) - 1):
+                yield name, [self._part(*span) for span in pairwise(edges)]
+
+    @property
+    def outermost(self) -> tuple[str, list["Expression"]]:
+        """The operation that is done last, with its operands. A name or a number has none."""
+        name, edges = self._operations[-1] if self._operations else ("", [])
+        return name, [self._part(*span) for span in pairwise(edges)]
+
     def warnings(self, nominal: Mapping[str, Any]) -> list[str]:
         """What the registered functions say of their arguments in one sample, with fields at the mudline."""
         notes: list[str] = []
@@ -131,6 +161,11 @@ class Expression:
                 else:
                     stack[-detail:] = [_OPERATORS[kind](*stack[-detail:])]
         return stack[0]
+
+
+def _of_steps(text: str, steps: tuple[_Step, ...]) -> Expression:
+    names = tuple(dict.fromkeys(name for kind, name in steps if kind in ("name", "field")))
+    return Expression(text, steps, names, frozenset(name for kind, name in steps if kind == "name"))
 
 
 def _refusal(node: ast.AST) -> str:
@@ -240,8 +275,7 @@ def parse(text: object) -> Expression:
     except ValueError as error:
         cause = str(error)
     else:
-        names = tuple(dict.fromkeys(name for kind, name in steps if kind in ("name", "field")))
-        return Expression(text, steps, names, frozenset(name for kind, name in steps if kind == "name"))
+        return _of_steps(text, steps)
     raise InputError(
         f"Cannot read the expression '{shown}': {cause.rstrip('.')}{'' if cause[-1] == '?' else '.'}"
     )

@@ -188,7 +188,7 @@ class Beta(MeanAndSpread):
             raise InputError(f"With this mean, lower and upper, the std must be less than {widest:.4g}.")
 
     @property
-    def _truncated(self) -> bool:
+    def truncated(self) -> bool:
         return False
 
     def _shapes(self, mean: Value, std: Value) -> tuple[Value, Value]:

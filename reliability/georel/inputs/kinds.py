@@ -1,7 +1,7 @@
 """The kinds of input beyond constants and random variables, and the ground that fields cover."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -111,6 +111,18 @@ class RandomField:
 
     def mean_at(self, z: Any) -> Array | None:
         return None if self.profile is None else np.asarray(np.interp(z, *self.profile))
+
+
+def yearly(given: Any) -> Any:
+    """The same distribution or field, drawn afresh in each year of a service life.
+
+    It serves for those of SciPy and chaospy, which have no `yearly` of their own.
+    """
+    if isinstance(given, RandomField):
+        return replace(given, marginal=yearly(given.marginal))
+    if isinstance(given, type) or not (isinstance(given, Distribution) or Adapter.accepts(given)):
+        raise InputError(f"yearly takes a distribution or a field, not {given!r}.")
+    return replace(given, yearly=True) if isinstance(given, Distribution) else Adapter(given, yearly=True)
 
 
 def mean_table(rows: Any) -> tuple[tuple[float, float], ...]:

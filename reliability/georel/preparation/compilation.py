@@ -13,9 +13,10 @@ from georel.execution.executor import Executor
 from georel.fields.reading import GridTooNarrow
 from georel.preparation.resolution import Resolution, resolve
 from georel.preparation.surrogate import Preparation, preparations
-from georel.preparation.trial import try_out
+from georel.preparation.trial import reads_year, try_out
 from georel.problem.definition import Problem
 from georel.problem.diagnostics import field_diagnostics
+from georel.problem.intent import doubts, life_doubts
 from georel.problem.realisation import Inputs
 from georel.reliability.posterior import Posterior
 from georel.status import sentences, worst
@@ -27,7 +28,8 @@ class Diagnostics:
 
     `reasons` make a limit state `suspect`, or all of them if they are under None. `preparations` are those of
     its surrogates: the model's own under None, and any other under the key of its survived event.
-    `anywhere` says that the grid may be read anywhere in the domain.
+    `anywhere` says that the grid may be read anywhere in the domain. `pf_reasons` make only probabilities
+    `suspect`, and `remarks` stand in their messages.
     """
 
     inputs: Inputs
@@ -35,12 +37,17 @@ class Diagnostics:
     reasons: Mapping[str | None, str]
     preparations: Mapping[str | None, Preparation]
     anywhere: bool = False
+    pf_reasons: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, problem: Problem) -> "Diagnostics":
         """Those that need no call of the model."""
-        found = sentences(*dict.fromkeys(field_diagnostics(problem.setup)))
-        return cls(problem.setup, problem.warnings, {None: found} if found else {}, {})
+        setup = problem.setup
+        found = sentences(
+            *dict.fromkeys(field_diagnostics(setup)), *doubts(setup, problem.timeline, problem.units)
+        )
+        return cls(setup, problem.warnings, {None: found} if found else {}, {}, remarks=problem.remarks)
 
     def given(self, posterior: Posterior | None) -> "Diagnostics":
         """With any diagnostic of the observations."""
@@ -61,12 +68,13 @@ class Diagnostics:
     def qualify(self, limit_state: str, status: str, message: str, of_pf: bool) -> tuple[str, str]:
         """A result's status and message. `of_pf` says that it is a probability."""
         notes = [n for key, n in self.reasons.items() if key in (None, limit_state) or limit_state == SYSTEM]
+        notes += self.pf_reasons * of_pf
         status = worst([status, "suspect" if any(notes) else "ok"])
         for key, own in self.preparations.items() if of_pf else ():
             if own.doubtful or (own.pf_factor >= 1.02 and key is None):
                 status = worst([status, "suspect" if own.doubtful else "ok"])
                 notes.append(f"{key}: {own.note}" if key else own.note)
-        return status, sentences(message, *dict.fromkeys(notes))
+        return status, sentences(message, *dict.fromkeys(notes), *self.remarks * of_pf)
 
 
 def regular_event(problem: Problem, prepared: Mapping[str | None, Preparation]) -> Event:
@@ -107,4 +115,13 @@ def compiled(problem: Problem, executor: Executor, seed: int, anywhere: bool) ->
     warnings, resolution = (*found.warnings, *model_warnings(regular)), resolution_of(regular, anywhere)
     inputs = replace(resolution.inputs)  # a copy, with no readings missed
     event = regular.on(inputs).with_models(lambda model: model.spread_over(executor))
-    return event, Diagnostics(inputs, warnings, {**found.reasons, **resolution.reasons}, prepared, anywhere)
+    dated = _remembered(regular, "dated", lambda: reads_year(regular))
+    return event, replace(
+        found,
+        inputs=inputs,
+        warnings=warnings,
+        reasons={**found.reasons, **resolution.reasons},
+        preparations=prepared,
+        anywhere=anywhere,
+        pf_reasons=tuple(life_doubts(problem.setup, problem.timeline, dated)),
+    )

@@ -24,7 +24,7 @@ from georel.reliability import subset_simulation as subset
 from georel.reliability.failure_modes import Mode, distinct, location
 from georel.reliability.form import locate
 from georel.reliability.job import Job, blocks
-from georel.reliability.service_life import survey
+from georel.reliability.year_survey import survey
 from georel.status import error_sentence, sentences
 
 MATTERS = 1.25

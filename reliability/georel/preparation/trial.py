@@ -8,6 +8,7 @@ import numpy as np
 from georel.contract import Array
 from georel.errors import GeorelError, ModelError
 from georel.events.event import Event
+from georel.execution.executor import Executor
 from georel.fields.space import POINTS
 from georel.preparation.resolution import first_year
 from georel.problem.diagnostics import formulas
@@ -72,16 +73,16 @@ def _moves(event: Event, names: list[str], u: Array, shifts: Array) -> list[bool
 
     normals: Mapping[str, Array] = {key: varied(key) for key in usual}
     try:
-        values = event.model(normals, count * (len(names) + 1), 0, True).reshape(-1, len(names) + 1, count)
+        years = event.at_section(0).each_year(normals, count * (len(names) + 1), True)
+        values = np.array(list(years)).reshape(-1, len(names) + 1, count)
     except GeorelError:  # it cannot bear these values, so they matter
         return [True] * len(names)
     same = (values[:, 1:] == values[:, :1]) | (np.isnan(values[:, 1:]) & np.isnan(values[:, :1]))
     return list(~same.all(axis=(0, 2)))
 
 
-def _idle(event: Event) -> list[str]:
-    """The random inputs that change no margin, near the middle or far out."""
-    names = [name for name in event.space.sources if name in event.inputs.used]
+def _idle(event: Event, names: list[str]) -> list[str]:
+    """Those of these random inputs that change no margin, near the middle or far out."""
     rounds = (1, 64, 64) if event.model.vectorized else (1, 12)
     for number, count in enumerate(min(count, max(event.block // 2, 8)) for count in rounds):
         spreads = np.resize([1.0] * 4 + [2.5] * 8, count)
@@ -93,10 +94,21 @@ def _idle(event: Event) -> list[str]:
     return names
 
 
+def reads_year(event: Event) -> bool:
+    """Whether the margins depend on the year. A model that takes any argument has to be tried."""
+    timeline, event = event.timeline, event.prior.in_years(*event.years)
+    if not timeline.dated or event.dear or not event.inputs.signature.takes_any:
+        return timeline.dated
+    u = 2.5 * event.space.draw((0, "trial", "years"), min(event.block, 64 if event.model.vectorized else 4))
+    values = np.nan_to_num(Job(event, Executor(), 0).by_year(u, True))
+    return bool((values != values[:, :1]).any())
+
+
 def try_out(event: Event) -> list[str]:
     """Refuse a model that is random or mixes its samples, and return warnings about it."""
     if not event.inputs.space.dimension or event.dear:
         return []
+    life = event.prior.in_years(*event.years)
     event, job = first_year(event).event, first_year(event.at_section(0))
     count = _SAMPLES if event.model.vectorized else 3
     u = event.space.section(0).project(event.space.draw((0, "trial"), count))
@@ -110,8 +122,9 @@ def try_out(event: Event) -> list[str]:
         for name, own in zip(event.names, usual, strict=True)
         if np.isin(own, (0, 1)).all()
     ]
+    idle = _idle(event, [name for name in event.space.sources if name in event.inputs.used])
     return notes + [
         f"The random input '{name}' changed no margin when it was varied by 4.5 standard deviations each "
         "way. If it should matter, check the model and its options."
-        for name in _idle(event)
+        for name in (_idle(life, idle) if len(life.years) > 1 else idle)
     ]

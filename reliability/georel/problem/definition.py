@@ -18,6 +18,7 @@ from georel.inputs.bias import BiasFit
 from georel.inputs.distribution import Distribution
 from georel.inputs.kinds import Derived, Domain, Layered, RandomField
 from georel.problem.diagnostics import check_constants, input_warnings, needed_extent
+from georel.problem.intent import remarks
 from georel.problem.realisation import Inputs, space_of
 from georel.problem.signature import Adaptable, External, Formulas, Signature, model_for, signature_of
 from georel.problem.timeline import YEAR, Timeline, check_timeline, timeline_of
@@ -53,6 +54,7 @@ class Problem:
     timeline: Timeline = field(init=False, repr=False)
     setup: Inputs = field(init=False, repr=False)
     warnings: tuple[str, ...] = field(init=False, repr=False)
+    remarks: tuple[str, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         choice("on_invalid", self.on_invalid, ("error", "failure"))
@@ -72,7 +74,8 @@ class Problem:
         setup = self._set_up(_in_order(given | {YEAR: 1.0} if timeline.dated else given), rhos)
         check_timeline(timeline, setup, rhos, self.domain or Domain())
         object.__setattr__(self, "setup", setup)
-        object.__setattr__(self, "warnings", (*warnings, *input_warnings(setup)))
+        object.__setattr__(self, "remarks", tuple(remarks(setup, timeline, self.domain or Domain())))
+        object.__setattr__(self, "warnings", (*warnings, *input_warnings(setup), *self.remarks))
 
     def _set_up(self, given: Mapping[str, Any], rhos: Mapping[tuple[str, str], float]) -> Inputs:
         """The inputs on a regular grid that covers all that the model may read."""

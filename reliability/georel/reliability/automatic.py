@@ -24,7 +24,7 @@ from georel.reliability.exploration import Exploration, explore, with_short_cuts
 from georel.reliability.importance_sampling import LEAST, Sampler
 from georel.reliability.job import Job
 from georel.reliability.mixture import Mixture
-from georel.reliability.service_life import survey
+from georel.reliability.year_survey import survey
 from georel.status import sentences
 
 _PILOT = 1000

@@ -56,10 +56,10 @@ class Proposal:
         self.chains, self.logs = chains, self.job.map(Job.log_posterior, [chains])[0]
         if rough:
             self._cover(chains, rough.pf)
-        if self.dimension <= FEW and self.job.posterior is None:
-            for point in sorted(strays, key=lambda point: point @ point)[:12]:
-                if point @ point < self.beta**2 + 12 + self.dimension:
-                    self.base.append(Component(0.1, point))
+        for point in sorted(strays, key=lambda point: point @ point)[:12]:
+            if point @ point < self.beta**2 + 12 + self.dimension * (self.dimension <= FEW):
+                weight = 1.0 if point @ point < self.beta**2 else 0.1
+                self.base.append(Component(weight, point).narrowed(self.wide[0].narrowing))
 
     def follow(self, sampler: Sampler) -> None:
         """Suit a way through the years. A threshold takes the place of the yearly coordinate."""

@@ -4,12 +4,13 @@
 
 It is sequential quadratic programming with a line search on a merit function (Zhang and Der Kiureghian
 1995), and turns to cutting planes at a corner of the surface. Everything is measured in standard deviations,
-so the margin's unit does not matter. It needs a margin that is smooth over one of its difference steps, and
-finds only the design point that the start leads to.
+so the margin's unit does not matter. The difference step is the least over which the margin shows no noise
+(after Moré and Wild 2012), which is measured again at each point found. It finds only the design point that
+the start leads to.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite, sqrt
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from scipy.special import ndtri
 
 from georel.contract import Array
 from georel.reliability.halfspaces import intersection
+from georel.reliability.noise import noise_at
 
 Surface = Callable[[Array], Array]
 """Margins at points given as columns. They are positive at the origin."""
@@ -29,6 +31,7 @@ FINE = 1e-5
 _STEPS = {FINE: 1e-4, 1e-2: 2e-3, 0.1: 2e-2, 0.4: np.inf}
 """Difference steps, each with the most noise that it can bear, as a share of the change over one step."""
 _FAR = 40.0
+_WIDEST = max(_STEPS)
 _PLACES = np.array([0.0, 0.9, 2.1, 2.9, 4.2, 5.0]) - 2.5
 _OFF_PARABOLA = np.eye(len(_PLACES)) - np.vander(_PLACES, 3) @ np.linalg.pinv(np.vander(_PLACES, 3))
 """From values at `_PLACES` to what the nearest parabola leaves of them."""
@@ -39,7 +42,8 @@ class DesignPoint:
     """`normal` is the unit vector into the failure region, and `beta` the signed distance along it.
 
     `equivalent` is the index of a plane with the same probability: more than `beta` at a corner.
-    There, `faces` has a point on each face, and the weight of its gradient in the normal.
+    There, `faces` has a point on each face, and the weight of its gradient in the normal. `noise` is the size
+    of the margin's jumps near it, in standard normals.
     """
 
     beta: float
@@ -48,10 +52,17 @@ class DesignPoint:
     slope: float
     step: float
     faces: tuple[tuple[Array, float], ...] = ()
+    noise: float = 0.0
 
     @property
     def point(self) -> Array:
         return self.beta * self.normal
+
+    @property
+    def rough(self) -> bool:
+        """Whether the noise may move β by a tenth."""
+        error = _error_of_direction(self.noise, self.step, len(self.normal))
+        return self.noise / 2 + abs(self.beta) * error**2 > 0.1
 
 
 class Search(NamedTuple):
@@ -233,11 +244,36 @@ def _iterate(search: Search, u: Array, step: float, known: Sequence[DesignPoint]
     return _corner(g, u, step, iterations - iteration, search.rng) if last or plane else None
 
 
+def _error_of_direction(noise: float, step: float, dimension: int) -> float:
+    """In radians, of a gradient from differences of a margin that is rounded to `noise`."""
+    return 0.2 * noise * sqrt(dimension) / step
+
+
+def _confirmed(search: Search, found: DesignPoint, known: Sequence[DesignPoint]) -> DesignPoint:
+    """The same point, or the one that a difference step wide enough for the noise there leads to.
+
+    An output that is rounded is flat between its steps. A narrow difference is blind to it, and yet looks
+    smooth if another part of the margin is.
+    """
+    while noise := noise_at(search.surface, found.point, found.normal, found.slope, search.rng):
+        errors = {step: _error_of_direction(noise, step, len(found.normal)) for step in _STEPS}
+        steps = [step for step, error in errors.items() if error < min(0.02, 20 * step)] or [_WIDEST]
+        if found.step >= steps[0]:
+            break
+        wider = (_iterate(search, found.point, step, known) for step in steps)
+        if (other := next(filter(None, wider), None)) is None:
+            break
+        if any(other is own for own in known):
+            return other
+        found = replace(other, noise=noise * found.slope / other.slope)
+    return replace(found, noise=max(found.noise, noise))
+
+
 def find(search: Search, start: Array, known: Sequence[DesignPoint]) -> DesignPoint | None:
     """The design point that `start` leads to: a new one, one of `known`, or None."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         line = _unit(search.rng.standard_normal(len(start)))[:, None] * _PLACES
         for step in _steps(search.surface, start, line):
             if (found := _iterate(search, start, step, known)) is not None:
-                return found
+                return found if any(found is own for own in known) else _confirmed(search, found, known)
     return None

@@ -1,24 +1,26 @@
 """The search for a limit state's failure regions, and the density to sample them from.
 
 Three searches fail in different ways: design points from several starts, points scattered wide, and a short
-subset simulation. Over a life they are made in the weakest year, and the first of them in a few more.
+subset simulation. Over a life they are made in the weakest year, and the first of them in a few more. They
+are all made again in any years that fail where those do not.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from georel.contract import Array
 from georel.reliability import subset_simulation as subset
 from georel.reliability.cross_entropy import Proposal
 from georel.reliability.estimate import Estimate
-from georel.reliability.failure_modes import Mode, ModeSearch, union
+from georel.reliability.failure_modes import Mode, ModeSearch, SectionSearch, lifted, union
 from georel.reliability.first_passage import FirstPassage
-from georel.reliability.importance_sampling import on_modes
+from georel.reliability.importance_sampling import Sampler, on_modes
 from georel.reliability.job import Job
-from georel.reliability.mixture import Mixture
+from georel.reliability.mixture import Component, Mixture
 from georel.reliability.updating import updated_modes
+from georel.reliability.year_survey import WideSurvey
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,10 @@ class Exploration:
     search: ModeSearch
     scout: subset.Run | None
     rough: Estimate | None
+    strays: list[Array]
 
     def proposal(self, job: Job) -> Proposal:
-        strays = self.search.strays()
+        strays = self.strays
         betas = [mode.design.equivalent for mode in self.modes if mode.design.beta > 0]
         betas += [float(-ndtri(self.rough.pf))] if self.rough else []
         beta = min(betas or [float(np.linalg.norm(point)) for point in strays] or [0.0])
@@ -65,12 +68,37 @@ def explore(life: Job, index: int, year: int, pilot: tuple[Array, Array] | None,
         with job.allowing(0.1 * job.remaining):
             further.run(100)
         modes += updated_modes(job, index, other, further.modes())
+    strays = search.strays()
+    if job.event.timeline.dated and len(others | {year}) < last:
+        seen = WideSurvey.of(life, index, modes)
+        for other in (unlike := seen.unlike(others | {year})):
+            further = ModeSearch(job.in_years(other), index)
+            with job.allowing(0.1 * job.remaining):
+                further.run(100)
+                further.from_scatter(seen.failing(other))
+            modes += updated_modes(job, index, other, further.modes())
+            strays += further.strays()
+        with job.allowing(0.3 * job.remaining):
+            if unlike:
+                scout = subset.simulate(life.in_years(year, *unlike), index, key, 1000, 12, lenient=True)
     rough = scout.failures.estimate() if scout and scout.points.size else None
-    return Exploration(modes, search, scout, rough)
+    return Exploration(modes, search, scout, rough, strays)
+
+
+def least_about_scatter(job: Job, index: int, pf: float) -> float:
+    """The least that pf can be, by a search with no gradient for failures that are likelier than `pf`."""
+    search = SectionSearch(job.in_years(*job.event.years), index, section := job.event.sections // 2, 0)
+    points = max(-ndtri(pf) / 1.4, 1.3) * search.rng.standard_normal((search.space.dimension, 500))
+    search.strays = list(points[:, search.surface(points) <= 0].T)
+    near = [own for own in search.nearest_strays().T if ndtr(-np.linalg.norm(own)) > pf]
+    if not near:
+        return 0.0
+    mixture = Mixture.blend((1.0, [Component(1.0, lifted(job.event, section, own)) for own in near]))
+    return Sampler(job, index).batch(mixture, job.key("scatter", index), 500).estimate().lower
 
 
 def _with_knots(job: Job, passage: FirstPassage, mixture: Mixture) -> FirstPassage:
-    return passage.with_knots(job, mixture.draw(job.event.one_year, job.key("knots"), 32))
+    return passage.with_knots(job, mixture.draw(job.event.one_year, job.key("knots"), 48))
 
 
 def with_short_cuts(job: Job, passage: FirstPassage, modes: list[Mode], proposal: Proposal) -> FirstPassage:

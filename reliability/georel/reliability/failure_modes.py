@@ -25,6 +25,8 @@ _MOST = 100
 _SCATTER = 500
 _PATIENCE = 3
 _COVERED = 0.9
+_STRAYS = 24
+_SHARES = np.array([0.0, 0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.9])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,7 @@ class SectionSearch:
         self.found: list[DesignPoint] = []
         self.strays: list[Array] = []
         """Points of the surface from which the search led nowhere."""
+        self.drawn_in = np.empty((self.space.dimension, 0))
         self.sign, self.crossed, self.reach = 1.0, False, 0.0
 
     def surface(self, v: Array) -> Array:
@@ -89,6 +92,9 @@ class SectionSearch:
                     self.explore(count)
                 return
 
+    def from_scatter(self, points: Array) -> None:
+        self.from_points(self._unexplained(points[:, self.surface(points) <= 0]))
+
     def _unexplained(self, points: Array) -> Array:
         """Failing points, with those beyond a known plane drawn back in front of it. There most are safe."""
         if not self.found:
@@ -111,6 +117,26 @@ class SectionSearch:
             apart = start @ points < 0.9 * lengths[pick] * lengths
             points = points[:, apart & (self._cover(points) < 0)]
         self.strays += list(points.T)
+
+    def nearest_strays(self) -> Array:
+        """The nearest few, each with every input drawn in as far as it still fails.
+
+        A failure that needs a jump in one input gives a search no slope to follow. A point scattered there is
+        far out in all the others too, for no reason.
+        """
+        if len(self.strays) > self.drawn_in.shape[1] and not self.job.event.dear:
+            points = np.array(sorted(self.strays, key=lambda point: point @ point)[:_STRAYS]).T
+            with self.job.allowing(0.2 * self.job.remaining):
+                for rows in self.space.owners.values():
+                    points[rows] = self._drawn_in(points, rows)
+            self.strays, self.drawn_in = list(points.T), points
+        return np.reshape(self.strays, (-1, self.space.dimension)).T
+
+    def _drawn_in(self, points: Array, rows: slice) -> Array:
+        trials = np.repeat(points[:, None], len(_SHARES), axis=1)
+        trials[rows] *= _SHARES[:, None]
+        fails = self.surface(trials.reshape(len(points), -1)).reshape(len(_SHARES), -1) <= 0
+        return points[rows] * np.where(fails, _SHARES[:, None], 1.0).min(axis=0)
 
     def nearest(self) -> float:
         return min(point.equivalent for point in self.found)
@@ -186,6 +212,16 @@ class ModeSearch:
                 if len(search.found) > known + 1:
                     search.explore(_SCATTER)
 
+    def from_scatter(self, u: Array) -> None:
+        """More starts: failing points that were scattered wide, in the whole space."""
+        for search in self.searches:
+            if search.sign > 0:
+                sections = range(self.event.sections) if self.event.alike else [search.section]
+                points = np.hstack(
+                    [projected_on(self.event, at, u) for at in sections[:: len(sections) // 8 + 1]]
+                )
+                search.from_scatter(points)
+
     @property
     def out_of_reach(self) -> bool:
         """Whether nothing failed, however far the search went."""
@@ -211,10 +247,13 @@ class ModeSearch:
         ]
 
     def strays(self) -> list[Array]:
-        """Points of the surface, in the whole space, that no design point was found for."""
-        if self.event.sections > 1 or self.searches[0].sign < 0:
-            return []
-        return [lifted(self.event, 0, point) for point in self.searches[0].strays]
+        """Failing points, in the whole space, that no design point was found for."""
+        return [
+            lifted(self.event, search.section, point)
+            for search in self.searches
+            if search.sign > 0
+            for point in search.nearest_strays().T
+        ]
 
 
 def distinct(modes: Sequence[Mode]) -> list[Mode]:

@@ -8,7 +8,7 @@ run through the years before, with fresh draws.
 
 There are two short cuts. Where one yearly variable brings failure by passing a threshold z, pₜ = Φ(−z). Where
 the model reads the year, margins or thresholds are found in a few years and interpolated. Each sample checks
-both at one more point, and they are given up if the checks disagree.
+both at one more point, in a year of its own, and they are given up if the checks disagree.
 """
 
 from collections.abc import Callable
@@ -33,6 +33,7 @@ _SLACK = 0.02
 _INTERPOLATION = 0.0015
 """In standard normals: the mean error allowed between knots, which moves pf by about 0.5%."""
 _COMMON = 0.15
+_CHECKED_YEARS = 100
 
 
 def _thresholds(level: Callable[[Any, Array], Array], start: Array, top: float) -> tuple[Array, Array]:
@@ -151,6 +152,14 @@ class FirstPassage:
             u[self.row] = self.side * z
         return np.asarray(self._level(job.in_years(year).by_year(u, lenient=True))[0])
 
+    def _level_in(self, job: Job, years: Any, u: Array, z: Array | None = None) -> Array:
+        """Each sample in its own year."""
+        levels = np.empty(len(years))
+        for year in np.unique(years).tolist():
+            own = years == year
+            levels[own] = self._level_at(job, year, u[:, own], None if z is None else z[own])
+        return levels
+
     def _at_knots(self, job: Job, u: Array) -> tuple[Array, Array]:
         """The thresholds, or else the levels under each sample's draw, and which fail by being invalid."""
         if not self.side:
@@ -185,24 +194,27 @@ class FirstPassage:
         They are the chance that the short cuts are wrong in a random year, and that of failing in it.
         """
         rng, count = generator((*key, "check")), u.shape[1]
-        year = int(rng.integers(1, self.span + 1))
+        # Each sample has its own year. They are few enough to call the model once for each.
+        groups = min(self.span if len(self.knots) > 1 else 1, _CHECKED_YEARS)
+        years = 1 + ((np.arange(count) % groups + rng.random()) * self.span / groups).astype(int)
+        checked = found[years - 1, np.arange(count)]
         if self.side:
             own = found[:1] if len(self.knots) == 1 else found
             z = rng.uniform(_BOTTOM + 1, self.top, (count,))
             fails, logs = ndtr(-own) * (own < self.top - 1e-9), log_ndtr(own)
             standing = np.exp(np.cumsum(np.broadcast_to(logs, found.shape), axis=0) - logs)
             density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) * (self.top - _BOTTOM - 1)
-            failed, gap = self._level_at(job, year, u, z) <= 0, found[year - 1] - z
+            failed, gap = self._level_in(job, years, u, z) <= 0, checked - z
             wrong = density * np.where(failed, gap > _SLACK, gap < -_SLACK)
-            return fails, standing, np.array([wrong, ndtr(-found[year - 1])])
-        fails, gap = 1.0 * (found <= 0), found[year - 1]
+            return fails, standing, np.array([wrong, ndtr(-checked)])
+        fails, gap = 1.0 * (found <= 0), checked
         if job.event.timeline.yearly and self.span > 1:
             standing, wanted = np.ones(found.shape), fails.any(axis=0) & (rng.random(count) < self.followed)
             wanted |= self.whole
             standing[:, wanted] = 1 - (1 - self._standing(job, u[:, wanted], key)) / self.followed
         else:
             standing = 1.0 * (np.cumsum(fails, axis=0) == fails)
-        failed = (self._level_at(job, year, u) if self._interpolates else gap) <= 0
+        failed = (self._level_in(job, years, u) if self._interpolates else gap) <= 0
         return fails, standing, np.array([np.where(failed, gap > _SLACK, gap < -_SLACK), failed], float)
 
     def first(self, job: Job, u: Array, key: Key) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ their union is an integral over x.
 It is exact for one linear margin, and fails where the surface is far from flat or a mode is missed.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,12 +18,14 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from georel.contract import Array
 from georel.events.event import Event
+from georel.reliability.design_point import length_of
 from georel.reliability.estimate import Estimate, Failures
 from georel.reliability.failure_modes import Mode, ModeSearch, by_basin, distinct, lifted, union
 from georel.reliability.importance_sampling import Sampler, around
 from georel.reliability.job import Job
-from georel.reliability.service_life import hazards, interpolated, survey
+from georel.reliability.service_life import hazards, interpolated
 from georel.reliability.updating import updated_modes
+from georel.reliability.year_survey import WideSurvey, survey
 from georel.status import TOLERATED, sentences, worst
 
 _SCATTER, _DEAR_SCATTER = 200, 12
@@ -34,7 +37,8 @@ class Approximation(Estimate):
     """A result of FORM or SORM, which has no interval.
 
     `checked` is the sampled pf, and `harmless` says that nothing can fail. The `modes` are of the years
-    `knots`.
+    `knots`. A `doubt` makes it `suspect`, unless sampling settles the matter. `missed` says that the search
+    met a failure that is nearer than all the modes.
     """
 
     beta: float = np.nan
@@ -42,6 +46,8 @@ class Approximation(Estimate):
     invalid: float = np.nan
     harmless: bool = False
     knots: tuple[int, ...] = (1,)
+    doubt: str = ""
+    missed: bool = False
 
 
 def _normal(event: Event, mode: Mode) -> Array:
@@ -120,12 +126,40 @@ def combine(event: Event, modes: list[Mode], knots: tuple[int, ...]) -> Approxim
     return replace(found, beta=beta, modes=modes, knots=knots)
 
 
+def _searches(job: Job, index: int, iterations: int) -> dict[int, ModeSearch]:
+    """In enough years to interpolate the rest, as ordinary samples show them, and then failing ones."""
+    scatter, searches = _DEAR_SCATTER if job.event.dear else _SCATTER, dict[int, ModeSearch]()
+
+    def search(years: Iterable[int]) -> None:
+        for year in sorted(set(years) - searches.keys()):
+            searches[year] = ModeSearch(job.in_years(year), index, iterations)
+            searches[year].run(scatter)
+
+    search(survey(job).knots)
+    if job.event.timeline.dated and len(searches) < len(job.event.years):
+        seen = WideSurvey.of(job, index, [mode for own in searches.values() for mode in own.modes()])
+        search(seen.knots(searches))
+        for year in seen.unlike([]) if not job.event.dear else ():
+            if year in searches:
+                searches[year].from_scatter(seen.failing(year))
+    return dict(sorted(searches.items()))
+
+
+def _roughness(modes: list[Mode]) -> str:
+    nearest = min(mode.design.beta for mode in modes)
+    for design in (mode.design for mode in modes if mode.design.rough and mode.design.beta < nearest + 0.5):
+        return (
+            f"Near the design point the margin jumps by {design.noise * design.slope:.2g}, which is too "
+            f"rough for its gradient. If a program rounds it, print more digits. {_INSTEAD}"
+        )
+    return ""
+
+
 def locate(job: Job, index: int, iterations: int) -> Approximation:
     """The first-order result for one limit state, not yet checked."""
     start, event, modes, job.budget.nearest_invalid = job.evaluations, job.event, list[Mode](), None
-    searches = {year: ModeSearch(job.in_years(year), index, iterations) for year in survey(job).knots}
+    searches = _searches(job, index, iterations)
     for year, search in searches.items():
-        search.run(_DEAR_SCATTER if event.dear else _SCATTER)
         modes += updated_modes(job, index, year, search.modes())
     spent, harmless = job.evaluations - start, all(search.out_of_reach for search in searches.values())
     if not modes or not all(search.complete for search in searches.values()):
@@ -138,6 +172,11 @@ def locate(job: Job, index: int, iterations: int) -> Approximation:
             message = f"No design point agrees with the observations. {_INSTEAD}"
         return Approximation(evaluations=spent, status="unconverged", message=message, harmless=harmless)
     found = replace(combine(event, modes, tuple(searches)), evaluations=spent)
+    found = replace(found, doubt=_roughness(modes))
+    strays = [] if event.observed else [point for own in searches.values() for point in own.strays()]
+    if (distance := min(map(length_of, strays), default=np.inf)) < min(m.design.beta for m in modes) - 0.1:
+        note = f"The search met a failure nearer than any design point, {distance:.2f} from the origin."
+        return replace(found, missed=True).noted("suspect", f"{note} The margin may jump there. {_INSTEAD}")
     if (peak := distinct(modes)[0].peak) and not peak.converged:
         return found.noted("suspect", f"The search did not converge given the observations. {_INSTEAD}")
     if any(search.crowded for search in searches.values()):
@@ -153,6 +192,8 @@ def locate(job: Job, index: int, iterations: int) -> Approximation:
 
 def check(job: Job, index: int, found: Approximation, most: int) -> Approximation:
     """Sample about the design points until it is clear whether the approximation holds."""
+    if found.doubt and not most:
+        return found.noted("suspect", found.doubt)
     if found.modes and not most and job.event.dear:
         note = "It is not checked by sampling: compare it with active_learning, or set check_samples."
         return found.noted("ok", note)
@@ -192,6 +233,7 @@ def system(event: Event, parts: list[Approximation]) -> Approximation:
         invalid = np.average([part.invalid for part in seen], weights=[part.checked for part in seen])
         whole = replace(whole, invalid=float(invalid))
     errors = {name: abs(part.pf - np.nan_to_num(part.checked)) for name, part in named}
+    errors |= {name: 1.0 for name, part in named if part.missed}
     doubted = [name for name, part in named if part.status == "suspect" and errors[name] > 0.1 * whole.pf]
     message = f"See the note on {', '.join(doubted)}." if doubted else ""
     return replace(whole, evaluations=spent, status="suspect" if doubted else "ok", message=message)

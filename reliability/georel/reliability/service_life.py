@@ -1,4 +1,4 @@
-"""The failure probability of every year of a service life, and the years in which to look for failure.
+"""The failure probability of every year of a service life.
 
     pf(t) = 1 − Π (1 − hₛ),  s ≤ t,    hₜ = P(first failure in year t) / P(standing at its start)
 
@@ -15,7 +15,6 @@ from scipy.special import expit, logit, stdtrit
 
 from georel.contract import Array
 from georel.reliability.jackknife import GROUPS, replicas, standard_error
-from georel.reliability.job import Job
 
 SMALL = 1e-4
 """A year whose pf is less than this share of the life's does not have to be precise."""
@@ -122,31 +121,3 @@ def knots_for(
             return tuple(knots)
         knots = sorted([*knots, int(errors.argmax()) + 1])
     return tuple(range(1, span + 1))
-
-
-@dataclass(frozen=True)
-class Survey:
-    """By limit state, the year in which ordinary samples are `weakest`, and the spread of their margins.
-
-    From the years `knots`, the margins of all the others can be interpolated.
-    """
-
-    weakest: tuple[int, ...]
-    scales: tuple[float, ...]
-    knots: tuple[int, ...]
-
-
-def survey(job: Job) -> Survey:
-    """From a few samples in every year. A dear model has one, at the medians."""
-    event, rows = job.event.prior.in_years(*job.event.years), len(job.event.labels)
-    if len(job.event.years) == 1 or (event.dear and len(event.years) == 1):
-        return Survey((event.years[0],) * rows, (1.0,) * rows, event.years)
-    u = event.space.draw(job.key("years"), 1 if event.dear else 32) * (not event.dear)
-    values, span = job.on(event).by_year(u), len(event.years)
-    ranks = np.argsort(np.argsort(values[:, ::-1], axis=1, kind="stable"), axis=1)[:, ::-1]
-    weakest = tuple((ranks.mean(axis=2).argmin(axis=1) + 1).tolist())
-    values = np.where(np.isfinite(values), values, 0.0)
-    scales = tuple(float(own.std()) or 1.0 for own in values)
-    trends = [own / scale for own, scale in zip(values, scales, strict=True)]
-    quarters = [-(-span * part // 4) for part in ((2,) if event.dear else (1, 2, 3))]
-    return Survey(weakest, scales, knots_for(np.hstack(trends), 0.02 / rows, [*weakest, *quarters]))

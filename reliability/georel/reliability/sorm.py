@@ -15,12 +15,15 @@ from scipy.special import ndtri
 
 from georel.contract import Array
 from georel.events.event import Event
+from georel.reliability.design_point import DesignPoint
 from georel.reliability.failure_modes import Mode, distinct, location, projected_on
 from georel.reliability.form import Approximation, combine
 from georel.reliability.job import Job
 
 LARGEST = 600
 """The most coordinates in a section. The curvatures take half their square in evaluations."""
+
+_WIDEST = 1.5
 
 
 def _root_of_covariance(event: Event, mode: Mode) -> Array:
@@ -33,12 +36,17 @@ def _root_of_covariance(event: Event, mode: Mode) -> Array:
     return np.asarray(vectors * np.sqrt(np.maximum(variances, 0)))
 
 
+def _needed_step(design: DesignPoint) -> float:
+    """The step over which the margin's noise moves the index by under 0.02."""
+    return float(np.sqrt(15 * design.noise * (len(design.normal) - 1)))
+
+
 def curvatures(job: Job, mode: Mode) -> Array:
     """The principal curvatures, positive where the surface bends away from the origin."""
     design, root = mode.design, _root_of_covariance(job.event, mode)
     point = projected_on(job.event, mode.section, location(job.event, mode)[:, None])
     member = job.on(job.event.prior.in_years(mode.year).at_section(mode.section))
-    step = max(0.1, 2 * design.step)
+    step = min(max(0.1, 2 * design.step, _needed_step(design)), _WIDEST)
     tangents = root @ scipy.linalg.null_space((design.normal @ root)[None]) * step
     count = tangents.shape[1]
 
@@ -97,4 +105,11 @@ def bend(job: Job, found: Approximation) -> Approximation:
     whole = combine(job.event, modes, found.knots)
     count = len(bent) if job.event.alike and len(job.event.years) == 1 and not job.event.observed else 1
     message = f"pf combines {count} design points." * (count > 1)
-    return replace(whole, evaluations=found.evaluations + job.evaluations - start, message=message)
+    whole = replace(whole, evaluations=found.evaluations + job.evaluations - start, message=message)
+    noisy = any(_needed_step(mode.design) > 1.5 * _WIDEST for mode in found.modes)
+    doubt = (
+        found.doubt or "The margin is too noisy for its curvatures: print more digits, or use form." * noisy
+    )
+    return replace(whole, doubt=doubt, missed=found.missed).noted(
+        found.status, found.message * (found.status != "ok")
+    )

@@ -222,6 +222,7 @@ def updated_modes(job: Job, index: int, year: int, modes: list[Mode], scout: Run
     alike = event.alike and not event.measurements and event.sections > 1
     modes = [mode for mode in modes if mode.design.beta < 30 and not (alike and mode.section)]
     failure = Conditions(index, year, step=step)
+    noise = max((mode.design.noise for mode in modes), default=0.0)
     peaks = _failing_peaks(job, posterior, failure, modes, None if alike else scout)
     basins = [int(posterior.basin(peak.point[:, None])[0]) for peak in peaks]
     stood = [posterior.peaks[basin] for basin in basins]
@@ -236,7 +237,9 @@ def updated_modes(job: Job, index: int, year: int, modes: list[Mode], scout: Run
         chance = shares[basin] + min(peak.log_chance - without.log_chance, -1e-12)
         if slope > 0 and chance > -600:
             equivalent, share = float(-ndtri_exp(chance)), float(np.exp(shares[basin]))
-            design = DesignPoint(float(peak.planes[0][-1]), gradient / slope, equivalent, slope, step)
+            design = DesignPoint(
+                float(peak.planes[0][-1]), gradient / slope, equivalent, slope, step, noise=noise
+            )
             sections = range(event.sections) if alike else [peak.section]
             found += [Mode(index, section, year, design, peak, basin, share) for section in sections]
     return found

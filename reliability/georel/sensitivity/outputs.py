@@ -46,12 +46,13 @@ class Outputs:
     caps: Array | None = None
 
     @classmethod
-    def of(cls, job: Job, failure: bool = False) -> "Outputs":
+    def of(cls, job: Job, failure: bool = False, most: int = 4096) -> "Outputs":
+        """Its pilot takes at `most` this many samples."""
         event, scales, caps = job.event, np.ones(len(job.event.names)), None
         # The exponential of Student's t has no variance, so a margin that carries one must be capped.
         heavy = any(isinstance(v, BiasFit) and v.statistical_uncertainty for v in event.inputs.given.values())
         if not failure and (heavy or len(scales) > 1):
-            count = min((4096 if heavy else 256) // (8 if event.dear else 1), 8 * event.block)
+            count = min((4096 if heavy else 256) // (8 if event.dear else 1), 8 * event.block, most)
             pilot = job.margins(job.draw(job.key("scales"), count)).min(axis=1)
             with np.errstate(invalid="ignore"):
                 lowest, low, high, highest = np.percentile(pilot, [0.5, 16, 84, 99.5], axis=1)

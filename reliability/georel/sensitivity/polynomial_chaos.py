@@ -12,7 +12,6 @@ The regression is ours, not chaospy's: choosing few terms by their leave-one-out
 """
 
 from dataclasses import dataclass
-from functools import partial
 from math import comb
 
 import numpy as np
@@ -20,9 +19,8 @@ from scipy.special import ndtr
 
 from georel.contract import Array
 from georel.events.event import Event
-from georel.fields.space import generator
-from georel.reliability.design_point import gradient
 from georel.reliability.job import Block, Job, numbered
+from georel.sensitivity.directions import active_directions
 from georel.sensitivity.outputs import Outputs, unusable, with_years
 from georel.sensitivity.tails import NO_VARIANCE, diverges, mean_square_parts, probed, probes, tail_status
 from georel.status import sentences
@@ -32,7 +30,6 @@ GOOD, POOR = 0.015, 0.2
 _EXACT = 1e-3
 _DEGREE = 14
 _CANDIDATES = 3000
-_DIRECTIONS = 3
 _ByInput = dict[str, Array]
 
 
@@ -44,35 +41,6 @@ class Expansion:
     degree: float
     status: str
     message: str
-
-
-def _directions(job: Job) -> dict[str, Array]:
-    """For each input with many coordinates, orthonormal rows along which the margins change."""
-    event, space = job.event, job.event.inputs.space
-    wide = {name: rows for name, rows in space.owners.items() if rows.stop - rows.start > _DIRECTIONS}
-    if not wide:
-        return {}
-    section, rng, slopes = space.section(0), generator(job.key("directions")), []
-
-    def surface(index: int, v: Array) -> Array:
-        return np.asarray(job.on(event.prior.in_years(1).at_section(0)).margins(v, lenient=True)[index, 0])
-
-    for index in range(len(event.names)):
-        for spread in (0.0, 1.0, 1.0, 1.0):
-            point = spread * rng.standard_normal(section.dimension)
-            slope = np.nan_to_num(gradient(partial(surface, index), point, 1e-2)[1], posinf=0, neginf=0)
-            slopes.append(slope / max(float(np.linalg.norm(slope)), 1e-300))
-    places = np.unique(np.linspace(0, event.sections - 1, 24).round().astype(int)) if event.alike else [0]
-    lifted = np.hstack([space.section(int(place)).lift(np.array(slopes).T) for place in places])
-    directions = {}
-    for name, rows in wide.items():
-        vectors, sizes, _ = np.linalg.svd(lifted[rows], full_matrices=False)
-        count = np.clip(
-            (sizes**2 > 1e-4 * lifted.shape[1]).sum(), 1, _DIRECTIONS + min(event.sections, 6) - 1
-        )
-        # A view would change its layout on its way to a worker.
-        directions[name] = vectors[:, :count].T.copy()
-    return directions
 
 
 def _features(event: Event, directions: dict[str, Array], u: Array) -> dict[str, Array]:
@@ -210,8 +178,10 @@ def _expand(
 
 
 def expansions(job: Job, samples: int) -> list[Expansion]:
-    """By label."""
-    event, outputs, directions, points = job.event, Outputs.of(job), _directions(job), probes(job)
+    """By label. The pilot, the directions and the probes all take their calls from the `samples`."""
+    event, start, points = job.event, job.evaluations, probes(job)
+    outputs, directions = Outputs.of(job, most=samples // 5), active_directions(job, samples // 3)
+    samples -= -(-(job.evaluations - start) // len(event.years))
     skewed = event.updated_inputs | set(event.timeline.yearly if len(event.years) > 1 else ())
     if points.shape[1] > samples // 4 or outputs.caps is not None or skewed:
         points = points[:, :0]

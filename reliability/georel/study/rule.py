@@ -8,7 +8,7 @@ import scipy
 import xarray as xr
 from scipy.special import ndtri
 
-from georel.analyses.calibration import TARGET, Designs
+from georel.analyses.calibration import BY_CHECK, TARGET, Designs
 from georel.analyses.labels import texts
 from georel.contract import Array
 from georel.errors import InputError, suggest
@@ -32,11 +32,16 @@ def position(rule: RuleTable, problem: Problem, solve_for: str) -> float:
     return float(plain(np.asarray(formula(values))))
 
 
+def _calibrated(record: Record, target: int) -> float:
+    """The factor that gives the calibrated design, where a rule puts it on every limit state aimed at."""
+    return float(np.max(record.values.get(BY_CHECK, record.values["reduction_factor"])[target]))
+
+
 def _curve(record: Record, target: int) -> tuple[Array, Array]:
     """β less its target against ln(factor), from the scan, moved to pass through the calibrated factor."""
     factors, betas = (np.array(record.values[f"scan_{name}"]) for name in ("reduction_factor", "beta"))
     usable = np.isfinite(factors) & (factors > 0) & (np.abs(betas) < FARTHEST)
-    own = np.log(record.values["reduction_factor"][target])
+    own = np.log(_calibrated(record, target))
     order = np.argsort(factors[usable])
     logs, betas = np.log(factors[usable][order]), betas[usable][order]
     if len(logs) < 2 or not np.isfinite(own) or betas[0] <= betas[-1]:
@@ -74,7 +79,7 @@ def fit_rule(rule: RuleTable, records: dict[int, Record], positions: Array) -> t
         curves = {i: _curve(record, target) for i, record in records.items()}
         used = [i for i, (logs, _) in curves.items() if logs.size]
         if used and np.linalg.matrix_rank(weights[used]) == len(knots):
-            own = np.array([records[i].values["reduction_factor"][target] for i in used])
+            own = np.array([_calibrated(records[i], target) for i in used])
             factors[target] = _fit(weights[used], [curves[i] for i in used], own, rule.fit == "never_below")
     return knots, factors, weights @ factors.T
 

@@ -50,7 +50,7 @@ def check_analyses(study: Study, failed: Container[str] = (), calling: bool = Tr
         return
     for name, analysis in study.analyses.items():
         try:
-            check_problem(problem, random=analysis.kind != "evaluate")
+            check_problem(problem, analysis.kind)
             if not calling:
                 continue
             if analysis.kind != "evaluate":

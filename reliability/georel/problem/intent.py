@@ -1,0 +1,230 @@
+"""Settings that are valid, but that the user may well have meant otherwise.
+
+A doubt is a setting that is probably a mistake, and makes every probability `suspect`. A remark is one that
+has a second plausible reading. It is a warning, and stands in the message of every probability.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from georel.files.units import kilopascals, metres
+from georel.inputs.distribution import Distribution, MeanAndSpread, stated
+from georel.inputs.expressions import Expression
+from georel.inputs.families import GEV, Gamma, Gumbel, LogNormal, Weibull
+from georel.inputs.kinds import Derived, Domain
+from georel.problem.diagnostics import formulas
+from georel.problem.observations import Measured
+from georel.problem.realisation import Inputs, plain
+from georel.problem.signature import Formulas
+from georel.problem.timeline import YEAR, Timeline
+
+_MOVED = 0.02
+"""In standard deviations: truncation that moves the mean by less is a guard against absurd values."""
+_ANGLE = re.compile(r"phi|delta|theta|alpha|beta|psi|angle|slope|[φδθαβψ]", re.IGNORECASE)
+_DEGREES = re.compile(r"°|deg(rees?)?\.?", re.IGNORECASE)
+_COMPRESSION = re.compile(r"c_?[cr](_?\d+)?|(re)?compression_(index|ratio)", re.IGNORECASE)
+_FORCE = re.compile(r"(N|[kK]N|MN|tf?|kgf?|kips?|lbf?)(m|[^a-zA-Z].*)?")
+
+
+def _marginals(inputs: Inputs) -> dict[str, Distribution]:
+    found = {name: getattr(given, "marginal", given) for name, given in inputs.given.items()}
+    return {name: own for name, own in found.items() if isinstance(own, Distribution)}
+
+
+def _unmarked_maxima(inputs: Inputs, timeline: Timeline) -> list[str]:
+    used = timeline.behind(timeline.taken)
+    maxima = ((name, own) for name, own in _marginals(inputs).items() if isinstance(own, Gumbel | GEV))
+    return [name for name, own in maxima if name in used and not stated(own.yearly)]
+
+
+def _maxima_note(name: str, life: int) -> str:
+    return (
+        f"'{name}' is a distribution of maxima and is not yearly, so it is drawn once for all {life} years. "
+        "If it is a year's maximum, give it yearly = true, and otherwise yearly = false."
+    )
+
+
+def life_doubts(inputs: Inputs, timeline: Timeline, dated: bool) -> list[str]:
+    """For a life in which no input is drawn afresh. `dated` says that the model depends on the year."""
+    if timeline.years == 1 or timeline.behind(timeline.taken).intersection(timeline.yearly):
+        return []
+    maxima = _unmarked_maxima(inputs, timeline)
+    if dated:
+        return [_maxima_note(name, timeline.years) for name in maxima]
+    guess = f", such as '{maxima[0]}'," if maxima else ""
+    return [
+        f"The service_life of {timeline.years} years has no effect, since the model has no yearly input. "
+        f"Which input is yearly? Give each load{guess} that is a year's extreme yearly = true, or in Python "
+        "pass it through gr.yearly. If the inputs already cover the whole life, remove service_life."
+    ]
+
+
+def _time_remarks(inputs: Inputs, timeline: Timeline) -> Iterator[str]:
+    if timeline.years > 1 and timeline.behind(timeline.taken).intersection(timeline.yearly):
+        yield from (_maxima_note(name, timeline.years) for name in _unmarked_maxima(inputs, timeline))
+    for own in timeline.observations:
+        random = timeline.behind_observation(own).intersection(inputs.space.sources)
+        if isinstance(own, Measured) and random <= set(timeline.yearly):
+            yield (
+                f"{own.key} measures only what is drawn afresh each year, so it changes nothing. If the "
+                "structure carried that value, give it under survived."
+            )
+
+
+def _distribution_remarks(name: str, own: MeanAndSpread) -> Iterator[str]:
+    spread = own.std or abs(own.mean) * (own.cov or 0.0)
+    if own.truncated:
+        mean, std = own.moments
+        shiftable = isinstance(own, Weibull | Gamma) and (own.lower or 0.0) > own.mean / 4
+        if shiftable or abs(mean - own.mean) > _MOVED * spread or std < 0.9 * spread:
+            ends = [end for end in ("lower", "upper") if getattr(own, end) is not None]
+            shift = f' To shift it instead, derive it, as in "{own.lower:g} + excess".' if shiftable else ""
+            yield (
+                f"{' and '.join(ends)} truncate{'s' * (len(ends) == 1)} '{name}': its mean of {own.mean:.4g} "
+                f"becomes {mean:.4g}, and its std of {spread:.3g} becomes {std:.3g}.{shift}"
+            )
+    if isinstance(own, LogNormal | Weibull | Gamma) and 0.05 <= (own.std or 0.0) < min(0.02 * own.mean, 1):
+        yield (
+            f"'{name}' has std = {own.std:g} in its own unit, which is {spread / own.mean:.2%} of its mean. "
+            "If that is a ratio, or the std of its logarithm, give it as cov."
+        )
+    if own.cov is not None and own.cov >= 1.5:
+        percent = f"For {own.cov:g}%, give {own.cov / 100:g}."
+        yield f"'{name}' has cov = {own.cov:g}, which is {own.cov:.0%}. {percent}"
+
+
+def _space_remarks(inputs: Inputs, domain: Domain) -> Iterator[str]:
+    along = {name: own.scale_of_fluctuation.get("y") for name, own in inputs.fields.items()}
+    along = {name: theta for name, theta in along.items() if theta}
+    if domain.length and not along:
+        yield (
+            f"There is no length effect: no input has a scale_of_fluctuation along y, so all "
+            f"{domain.length:g} m are alike, and pf is that of one section. Give the ground one, as in "
+            "{ z = 2.0, y = 40.0 }."
+        )
+    elif domain.length and (each := domain.length / inputs.sections) > 2 * max(filter(None, along.values())):
+        yield (
+            f"Each section is {each:.3g} m long, which is over twice the scale_of_fluctuation along y, and "
+            "is checked at its centre alone. If a shorter stretch can fail by itself, raise sections."
+        )
+    for name, own in inputs.fields.items():
+        thetas = own.scale_of_fluctuation
+        for axis in (axis for axis in "xy" if 2 * thetas.get(axis, np.inf) < thetas.get("z", 0.0)):
+            yield (
+                f"'{name}' varies faster along {axis} (θ {thetas[axis]:.3g} m) than with depth (θ "
+                f"{thetas['z']:.3g} m), which soil seldom does. z runs down, and x and y are horizontal."
+            )
+
+
+def remarks(inputs: Inputs, timeline: Timeline, domain: Domain) -> list[str]:
+    given = ((name, own) for name, own in _marginals(inputs).items() if isinstance(own, MeanAndSpread))
+    found = [note for name, own in given for note in _distribution_remarks(name, own)]
+    return [*found, *_space_remarks(inputs, domain), *_time_remarks(inputs, timeline)]
+
+
+def _scales_differ(first: str, second: str) -> bool:
+    """Whether two units measure one kind of thing, at different scales."""
+    for factor in (metres, kilopascals):
+        if factor(first) and factor(second):
+            return factor(first) != factor(second)
+    if (one := _FORCE.fullmatch(first)) and (other := _FORCE.fullmatch(second)):
+        return one[1].lower().rstrip("fs") != other[1].lower().rstrip("fs")
+    return "rad" in (first[:3], second[:3]) and any(map(_DEGREES.fullmatch, (first, second)))
+
+
+def _numbers(formula: Expression) -> list[float]:
+    return [float(detail) for kind, detail in formula.steps if kind == "number"]
+
+
+def _in_degrees(function: str, angle: Expression, inputs: Inputs, units: Mapping[str, str]) -> str:
+    if YEAR in angle.names or any(abs(number - np.pi) < 0.01 for number in _numbers(angle)):
+        return ""
+    value = float(plain(np.asarray(angle(inputs.nominal, inputs.nominal_numbers))))
+    labelled = len(angle.steps) == 1 and any(_DEGREES.fullmatch(units.get(n, "")) for n in angle.names)
+    named = any(_ANGLE.search(name) for name in angle.names)
+    if labelled or (np.pi / 2 if function == "tan" else 2 * np.pi if named else np.inf) < abs(value) <= 360:
+        return f"{function} takes radians, and is given {value:.3g}. Multiply degrees by pi / 180."
+    return ""
+
+
+def _unlike(first: Expression, second: Expression, units: Mapping[str, str]) -> str:
+    """For two inputs that are added, subtracted or compared as they stand."""
+    names = [name for own in (first, second) if len(own.steps) == 1 for name in own.names if name in units]
+    if len(names) < 2 or not _scales_differ(*(units[name] for name in names)):
+        return ""
+    both = " and ".join(f"'{name}' is in {units[name]}" for name in names)
+    return f"{both}, but a unit is a label and converts nothing. Give them in one unit."
+
+
+def _formula_doubts(formula: Expression, inputs: Inputs, units: Mapping[str, str], dated: bool) -> list[str]:
+    found = []
+    for function, (angle,) in formula.operations({"sin", "cos", "tan"}):
+        found.append(_in_degrees(function, angle, inputs, units))
+    for _, operands in formula.operations({"Add", "Sub"}, plain=True) if units else ():
+        found.append(_unlike(operands[0], operands[1], units))
+    if dated and YEAR in formula.names:
+        for _, operands in formula.operations({"Sub", "Lt", "LtE", "Gt", "GtE", "Eq"}, plain=True):
+            values = [plain(np.asarray(own(inputs.nominal))) for own in operands if YEAR not in own.names]
+            if len(values) == 1 and 1900 <= values[0] <= 2300:
+                found.append(f"{YEAR} counts from 1, but is set against the calendar year {values[0]:g}.")
+    if (index := next(filter(_COMPRESSION.fullmatch, formula.names), None)) and "log" in formula.text:
+        converted = any(abs(n / c - 1) < 0.02 for n in _numbers(formula) for c in (2.303, 0.4343))
+        logs = [_numbers(own) != [10.0] or own.names for _, (own,) in formula.operations({"log"})]
+        if logs and all(logs) and not converted:
+            found.append(f"log is the natural logarithm, but '{index}' is for base 10. Divide by log(10).")
+    return found
+
+
+def _is_ratio(margin: Expression, inputs: Inputs) -> bool:
+    """Whether it is a quotient, or the least of some, in which nothing is subtracted at the top."""
+    while (
+        len(margin.steps) == 1 and margin.names and isinstance(own := inputs.given[margin.names[0]], Derived)
+    ):
+        margin = own.formula
+    operation, operands = margin.outermost
+    if operation == "min":
+        return all(own.outermost[0] != "min" and _is_ratio(own, inputs) for own in operands)
+    if operation != "Div" or not operands[1].names:
+        return False
+    numerator = operands[0]
+    parts = [
+        numerator,
+        *(own.formula for n in numerator.names if isinstance(own := inputs.given[n], Derived)),
+    ]
+    signed = any(next(part.operations({"Sub", "USub", "log", "sin", "cos"}), None) for part in parts)
+    values: list[Any] = [inputs.nominal_numbers[name] for name in numerator.names]
+    return not signed and all(value > 0 for value in values)
+
+
+def doubts(inputs: Inputs, timeline: Timeline, units: Mapping[str, str]) -> list[str]:
+    """Those of the units and the expressions."""
+    found = [
+        f"'{name}' is labelled {units[name]}, but the model takes {own.unit}, and a label converts nothing."
+        for name, own in inputs.model.inputs.items()
+        if name in units and _scales_differ(units[name], own.unit)
+    ]
+    for place, formula in formulas(inputs.given, inputs.model):
+        found += [f"{place}: {own}" for own in _formula_doubts(formula, inputs, units, timeline.dated) if own]
+    function = inputs.model.function
+    for name, parts in function.limit_states.items() if isinstance(function, Formulas) else ():
+        if len(parts) == 2 and (note := _unlike(parts[0], parts[1], units)):
+            found.append(f"limit_states.{name}: {note}")
+        elif len(parts) == 1 and _is_ratio(parts[0], inputs):
+            found.append(
+                f"limit_states.{name} looks like a factor of safety, but failure is a margin of 0 or less. "
+                "Subtract 1, or give its resistance and load."
+            )
+    return list(dict.fromkeys(found))
+
+
+def target_doubt(beta: float) -> str:
+    if not 0 < beta <= 0.1:
+        return ""
+    return (
+        f"target_beta = {beta:g} allows a pf of {ndtr(-beta):.2f}. If a pf of {beta:g} was meant, "
+        f"give {-ndtri(beta):.2f}."
+    )
