@@ -18,7 +18,7 @@ _STRESSES = {
     name: factor
     for factor, names in (
         (0.001, "pa n/m2 pascal"),
-        (1.0, "kpa kn/m2 knm-2 kilopascal кпа"),
+        (1.0, "kpa kn/m2 kn/sqm knm-2 kilopascal кпа"),
         (1000.0, "mpa mn/m2 n/mm2 mnm-2 megapascal мпа"),
         (100.0, "bar"),
         (_GRAVITY, "tf/m2 t/m2"),
@@ -30,6 +30,10 @@ _STRESSES = {
     )
     for name in names.split()
 }
+
+
+_FORCES = dict.fromkeys(("t", "tf", "tonne", "tonnes", "ton", "tons"), "t")
+_FORCES |= dict.fromkeys(("kip", "kips"), "kip") | dict.fromkeys(("lb", "lbs", "lbf"), "lb")
 
 
 def _plain(unit: str) -> str:
@@ -55,10 +59,16 @@ def kilopascals(unit: str) -> float | None:
     return _STRESSES.get(_plain(unit))
 
 
+def _is_unit(unit: str) -> bool:
+    return bool(as_unit(unit) or kilopascals(unit) or _plain(unit) in _FORCES)
+
+
 def conflict(first: str | None, second: str | None) -> bool:
     """Whether these are two different units. kPa and kN/m² are one, and a remark in brackets is none."""
-    if not first or not second or not all(as_unit(unit) or kilopascals(unit) for unit in (first, second)):
+    if not first or not second or not all(map(_is_unit, (first, second))):
         return False
     if _ANGLE.sub("deg", _plain(first)) == _ANGLE.sub("deg", _plain(second)):
+        return False
+    if _FORCES.get(_plain(first), 1) == _FORCES.get(_plain(second), 2):
         return False
     return not any(factor(first) and factor(first) == factor(second) for factor in (metres, kilopascals))

@@ -1,6 +1,7 @@
 """A model's bias, fitted to load tests and used as an input."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -11,11 +12,20 @@ import numpy as np
 from scipy.special import ndtri
 
 from georel.contract import Array, Value
-from georel.errors import InputError, suggest
+from georel.errors import InputError, located, suggest
+from georel.files.cells import split_unit
 from georel.files.units import conflict
+from georel.files.voids import voids
 from georel.inputs.distribution import Distribution
 from georel.inputs.expressions import Expression, parse
 from georel.inputs.families import Normal, student_quantile
+from georel.validation import flag
+
+MAX_TESTS = 100_000
+_MEASURED = re.compile(r"\b(meas(ured)?|obs(erved)?|actual|experimental)\b|実測|実験")
+_PREDICTED = re.compile(r"\b(pred(icted|iction)?|calc(ulated)?|computed|theory|theoretical)\b|計算|予測")
+_UNIT_ENDING = re.compile(r"_([km]n|[km]pa|knm|kips?|tonnes?|[kp]sf|psi|[cm]m)$", re.IGNORECASE)
+_UNUSUAL, _ABSURD = 3.0, 100.0  # factors between what was measured and what was predicted
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,8 @@ class BiasFit:
     """ln(measured / predicted) = intercept + slope · against + an error of std `residual_std`.
 
     As an input its nominal value is 1. With `statistical_uncertainty` it follows the Student-t predictive
-    distribution, which widens when the tests are few and away from their centre.
+    distribution, which widens when the tests are few and away from their centre. Each of `doubts` makes
+    every analysis that uses it `suspect`.
     """
 
     intercept: float
@@ -47,6 +58,7 @@ class BiasFit:
     ratios: Array = field(repr=False)
     positions: Array = field(repr=False)
     left_out: int = 0
+    doubts: tuple[str, ...] = ()
 
     @cached_property
     def formula(self) -> Expression:
@@ -77,6 +89,12 @@ class BiasFit:
     def warnings(self, name: str, position: float) -> list[str]:
         low, high = self.positions.min(), self.positions.max()
         notes = [f"'{name}' leaves out {self.left_out} tests that have blank cells."] * (self.left_out > 0)
+        usual = float(np.median(self.ratios))
+        if _UNUSUAL < max(usual, 1 / usual) <= _ABSURD:
+            notes.append(
+                f"In the tests of '{name}', measured is typically {usual:.3g} times predicted. Check that "
+                "the two are one quantity in one unit."
+            )
         if abs(position - (low + high) / 2) > 0.503 * (high - low):
             notes.append(
                 f"'{name}' is used at {self.against} = {position:.3g}, beyond the tested range of "
@@ -90,14 +108,27 @@ def read_tests(path: Path, names: list[str], **options: str | None) -> dict[str,
     from georel.files.table import read_table
 
     table = read_table(path, expect=names, guess=False, **options)
-    measured, predicted = map(table.unit, names[:2])
-    if conflict(measured, predicted):
-        raise InputError(
-            f"{table.source}: '{names[0]}' is in {measured}, and '{names[1]}' in {predicted}. "
-            "Give both in one unit."
-        )
+    units = [table.unit(name) for name in names[:2]]
+    with located(table.source):
+        _check_count(len(table))
+        _check_units(names, units)
     tests = table.without_summaries()
     return {name: tests.numbers(name) for name in names}
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_TESTS:
+        raise InputError(f"tests has {count:,} rows, and the limit is {MAX_TESTS:,}.")
+
+
+def _check_units(names: list[str], units: list[str | None]) -> None:
+    """Where no unit is stated, a name may end in one, as load_kN does."""
+    endings = [split_unit(name)[1] or "".join(_UNIT_ENDING.findall(name)) for name in names[:2]]
+    measured, predicted = (unit or ending for unit, ending in zip(units, endings, strict=True))
+    if conflict(measured, predicted):
+        raise InputError(
+            f"'{names[0]}' is in {measured}, and '{names[1]}' in {predicted}. Give both in one unit."
+        )
 
 
 def _columns(tests: Any, names: list[str]) -> dict[str, Array]:
@@ -106,7 +137,32 @@ def _columns(tests: Any, names: list[str]) -> dict[str, Array]:
     for name in names:
         if name not in tests:
             raise InputError(f"The tests have no column '{name}'. {suggest(name, map(str, tests))}")
-    return {name: np.asarray(tests[name], dtype=float) for name in names}
+    _check_units(names, [None, None])
+    try:
+        columns = np.array([np.asarray(tests[name], dtype=float) for name in names]).reshape(len(names), -1)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The tests' {', '.join(names)} must be columns of numbers, of one length."
+        ) from None
+    _check_count(columns.shape[1])
+    return dict(zip(names, columns, strict=True))
+
+
+def _doubts(measured: str, predicted: str, ratios: Array) -> Iterator[str]:
+    first, second = (name.casefold().replace("_", " ") for name in (measured, predicted))
+    crossed = _PREDICTED.search(first) or _MEASURED.search(second)
+    if crossed and not _MEASURED.search(first) and not _PREDICTED.search(second):
+        yield (
+            f"measured = '{measured}' and predicted = '{predicted}' seem to be swapped, which inverts the "
+            "bias. Swap them, or rename the columns."
+        )
+    if not 1 / _ABSURD <= (usual := float(np.median(ratios))) <= _ABSURD:
+        yield f"'{measured}' is typically {usual:.3g} times '{predicted}'. Give both in one unit."
+    elif (odd := np.abs(np.log(ratios / usual)) > np.log(_ABSURD)).any():
+        yield (
+            f"In one test '{measured}' is {ratios[odd][0]:.3g} times '{predicted}', and in most it is about "
+            f"{usual:.2g} times. Check that row's unit."
+        )
 
 
 def fit_bias(
@@ -122,9 +178,12 @@ def fit_bias(
     `tests` is a table file, a DataFrame or a dict of columns. `against` is an expression, evaluated on
     the columns for the fit and on the inputs for each sample. Without it the bias has one mean.
     """
+    if isinstance(statistical_uncertainty, str):  # "false" would count as true
+        flag("statistical_uncertainty", statistical_uncertainty)
     formula = parse(against or "0")
     columns = _columns(tests, [measured, predicted, *formula.names])
-    whole = ~np.isnan(list(columns.values())).any(axis=0)
+    blank = [np.isnan(column) | (voids(column) & (column < 0)) for column in columns.values()]
+    whole = ~np.any(blank, axis=0)
     columns = {name: column[whole] for name, column in columns.items()}
     count, unknowns = int(whole.sum()), 2 if against else 1
     if count < unknowns + 2:
@@ -143,6 +202,7 @@ def fit_bias(
     std = float(np.sqrt(residuals @ residuals / (count - unknowns)))
     if std < 1e-12:
         raise InputError("The tests have no scatter about the fit. Check measured and predicted.")
+    left_out, doubts = whole.size - count, tuple(_doubts(measured, predicted, ratios))
     return BiasFit(
-        intercept, slope, std, count, against, statistical_uncertainty, ratios, positions, whole.size - count
+        intercept, slope, std, count, against, statistical_uncertainty, ratios, positions, left_out, doubts
     )

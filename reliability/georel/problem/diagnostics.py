@@ -163,6 +163,8 @@ def field_diagnostics(inputs: Inputs) -> list[str]:
     """Each field's own doubts, and one for a trend that is used where it is negative."""
     found: list[str] = []
     for name, (top, bottom) in _occupied(inputs).items():
+        if isinstance(bias := inputs.given.get(name), BiasFit):
+            found += bias.doubts
         if (field := inputs.fields.get(name)) is None:
             continue
         found += field.doubts
