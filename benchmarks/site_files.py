@@ -34,6 +34,7 @@ def files(count: int) -> dict[str, str]:
         "AGS4": ags(head("SCPT") + rows("DATA|B1|1|{z}|{v}|200", pairs)),
         "GEF": gef + rows("{z} 0.2 {v}", pairs),
         "SGF": "$\nHM=7\n#\n" + rows("D={z},QC={v},U=200", pairs),
+        "Infra": SAMPLES["INFRA"] + SAMPLES["infra"]("CPTU", rows("{z} - - {v} 200", pairs)),
         "BRO XML": SAMPLES["bro"](pairs),
     }
 

@@ -51,6 +51,14 @@ GEF_HEAD = (
     "#COLUMNINFO= 3, MPa, conus, 2\n#COLUMNVOID= 3, 999.0\n#LASTSCAN= 6\n#XYID= 31000, 5000.0, 7000.0\n"
     "#MEASUREMENTVAR= 3, 0.75, -, netto\n"
 )
+INFRA = "FO 2.5 Logger 1\nKJ ETRS-GK25 N2000\nTY 12 Quay\n"
+
+
+def infra(method, body, name="B1", place="7000.0 5000.0 2.5"):
+    """One investigation. Its place is north, east and level."""
+    return f"TT {method} 1 {name} - -\nXY {place} 01062020 9\nAL 0.5 - -\n{body}-1 MS\n"
+
+
 FILES = {
     "vane.csv": "hole,depth (m),su (kPa)\n" + rows("B1,{z},{v}"),
     "cone.tsv": "Depth_m\tqc_MPa\tu2_kPa\n" + rows("{z}\t{v}\t200"),
@@ -65,6 +73,8 @@ FILES = {
     "vane3.ags": ags(HOLE, IVAN3),
     "cone3.ags": ags(HOLE, STCN),
     "cone.xml": bro(),
+    "vane.tek": INFRA + infra("SI", "HM soft 2 m\n" + rows("  {z}  {v}  2.5  -  -")),
+    "cone.tek": INFRA + infra("CU/CPTU", rows("{z} 30.5 - {v} 200 Sa")),
 }
 
 

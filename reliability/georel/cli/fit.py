@@ -20,13 +20,15 @@ def _option(panel: str, text: str) -> Any:
 def fit(
     context: typer.Context,
     files: Annotated[
-        list[Path], typer.Argument(help="CSV, TSV, xlsx, AGS, GEF, SGF or BRO XML files.", readable=False)
+        list[Path],
+        typer.Argument(help="CSV, TSV, xlsx, AGS, GEF, SGF, Infra or BRO XML files.", readable=False),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     plot: Annotated[
         Path | None, typer.Option(help="Save the profile and autocorrelation to this image.")
     ] = None,
     holes: Annotated[list[str] | None, _option("Fit", "Use only these holes, separated by commas.")] = None,
+    coordinates: Annotated[Path | None, _option("Fit", "A table of hole, easting and northing.")] = None,
     top: Annotated[float | None, _option("Fit", "Leave out readings above this depth, in m.")] = None,
     bottom: Annotated[float | None, _option("Fit", "Leave out readings below this depth, in m.")] = None,
     spacing: Annotated[float | None, _option("Fit", "Keep one reading in each such length, in m.")] = None,
@@ -39,6 +41,7 @@ def fit(
     water_depth: Annotated[float | None, _option("Cone", "Water over the bed, if zeroed above it.")] = None,
     depth: Annotated[str | None, _option("File", "The column of depths.")] = None,
     value: Annotated[str | None, _option("File", "The column, AGS heading or SGF code to fit.")] = None,
+    test: Annotated[str | None, _option("File", "What an unknown column holds: su, qu or other.")] = None,
     hole: Annotated[str | None, _option("File", "The column of hole names.")] = None,
     x: Annotated[str | None, _option("File", "The column of eastings, or of offsets.")] = None,
     y: Annotated[str | None, _option("File", "The column of northings, or of chainages.")] = None,
@@ -57,6 +60,7 @@ def fit(
         layout=layout,
         cone=cone_from(nkt, unit_weight, area_ratio, water_depth),
         holes=",".join(holes) if holes else None,
+        coordinates=coordinates,
         depth_range=(top or 0.0, math.inf if bottom is None else bottom),
         spacing=spacing,
         trend=trend,

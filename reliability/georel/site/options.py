@@ -23,6 +23,8 @@ class Layout:
 
     `depth`, `value`, `hole`, `x` and `y` name columns: an AGS heading or group, a GEF column's name or
     quantity number, an SGF code. `depth_unit` and `value_unit` replace the units that the file states.
+    `test` says what a column of an unknown name holds: `su`, `qu` (which is halved), or `other` (which is
+    fitted as it stands).
     """
 
     depth: str | None = None
@@ -35,6 +37,7 @@ class Layout:
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    test: str | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -42,6 +45,8 @@ class Layout:
                 raise InputError(f"{field.name} must be text in quotes, not {given!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.test not in (None, "su", "qu", "other"):
+            raise InputError(f'test must be "su", "qu" or "other", not {self.test!r}.')
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -74,16 +74,15 @@ def _fitted(table: BiasTable, path: Path) -> BiasFit:
     return fit_bias(tests, **options)
 
 
-def _from_table(table: dict[str, Any], folder: Path, fits: dict[str, Any]) -> tuple[Any, list[Path]]:
+def _refuse_lengths(table: dict[str, Any]) -> None:
     for key in (key for key in table if key in _LENGTHS):
         raise InputError(
             f"'{key}' has several definitions, so give scale_of_fluctuation = {{ z = ... }} instead. "
             "That is Vanmarcke's θ, the integral of the correlation function: twice the L in exp(−|τ|/L)."
         )
-    if "data" in table:
-        from georel.site.study import field_from_data
 
-        return field_from_data(table, folder, fits)
+
+def _from_table(table: dict[str, Any], folder: Path) -> tuple[Any, list[Path]]:
     if "tests" in table:
         bias = validated(BiasTable, table)
         path = folder / bias.tests
@@ -116,4 +115,10 @@ def read_input(name: str, entry: Any, folder: Path, fits: dict[str, Any]) -> tup
         for key in LABELS:
             if not isinstance(entry.get(key, ""), str):
                 raise InputError(f"{key} must be text in quotes.")
-        return _from_table({key: value for key, value in entry.items() if key not in LABELS}, folder, fits)
+        table = {key: value for key, value in entry.items() if key not in LABELS}
+        _refuse_lengths(table)
+        if "data" in table:
+            from georel.site.study import field_from_data
+
+            return field_from_data(table, folder, fits, name, entry.get("unit"))
+        return _from_table(table, folder)

@@ -49,7 +49,9 @@ def test_whole_files_by_their_content(tmp_path, name):
 
 @pytest.mark.parametrize("name", [name for name in NAMES if "vane" not in name])
 def test_cone_to_su(tmp_path, name):
-    cone = Cone(nkt=14, unit_weight=16, area_ratio=0.75 if name.endswith("tsv") else None, water_depth=3)
+    cone = Cone(
+        nkt=14, unit_weight=16, area_ratio=0.75 if name.endswith(("tsv", "tek")) else None, water_depth=3
+    )
     su = converted(read(tmp_path, name), cone)
     assert su.value == pytest.approx([(1000 * qc + 0.25 * 200 - 16 * z - 30) / 14 for z, qc in PAIRS])
 

@@ -18,8 +18,9 @@ from georel.site.fitting.result import Choices, Fitted, fit_series
 from georel.site.fitting.text import paste_block, summary
 from georel.site.formats.tabular import from_columns
 from georel.site.options import Cone, Layout, bounded
+from georel.site.readings.coordinates import located
 from georel.site.readings.load import read_series, series_from
-from georel.site.readings.series import Series, select
+from georel.site.readings.series import Series, find_hole, select
 from georel.site.readings.setting import in_one_grid, positioned, with_setting
 from georel.site.readings.soil import undrained
 from georel.site.readings.strength import converted
@@ -73,6 +74,7 @@ def fit_field(
     cone: Cone | None = None,
     holes: str | Sequence[str] | None = None,
     positions: Mapping[str, tuple[float, float]] | None = None,
+    coordinates: str | os.PathLike[str] | None = None,
     depth_range: tuple[float, float] | None = None,
     spacing: float | None = None,
     trend: str = "linear",
@@ -83,7 +85,8 @@ def fit_field(
 
     `data` is a path, several paths, a DataFrame or a mapping of columns; or an array of depths, with
     `values` beside it. `holes` and `depth_range` (m) choose the readings, and `spacing` (m) thins them.
-    `positions` gives (x, y) in m by hole, where the data do not.
+    `positions` gives (x, y) in m by hole, where the data do not. So does `coordinates`, the path of a table
+    of hole, easting, northing and optionally level, in which a hole may also go by the name of its file.
     `trend` is `linear` or `constant`. A `lognormal` field has one cov at every depth, and a `normal` one
     has one std. Any θ in `scale_of_fluctuation` is held, not fitted.
 
@@ -97,8 +100,15 @@ def fit_field(
         spacing=None if spacing is None else bounded("spacing", spacing, 1e-3),
         held=checked_scales(scale_of_fluctuation),
     )
-    read = positioned(_read(data, values, layout or Layout(), cone is not None), positions)
-    read = in_one_grid(select(read, holes, depth_range))
+    if not isinstance(coordinates, str | os.PathLike | None):
+        raise InputError(f"coordinates must be the name of a file, not {coordinates!r}.")
+    layout = layout or Layout()
+    whole = positioned(_read(data, values, layout, cone is not None), positions)
+    read = select(whole, holes, depth_range)
+    if coordinates is not None:
+        placed = {find_hole(whole, str(name)) for name in positions or ()}
+        read = located(read, Path(coordinates), layout.encoding, placed)
+    read = in_one_grid(read)
     profile = converted(with_setting(read, cone), cone)
     series = undrained(profile) if profile.kind == "su" else profile
     ground = Ground(profile, choices)
@@ -113,7 +123,8 @@ def checked_scales(scales: object) -> dict[str, float]:
 
 def _read(data: Any, values: ArrayLike | None, layout: Layout, prefer_cone: bool) -> Series:
     if values is not None:
-        data = {"depth": np.asarray(data), "qc" if prefer_cone else "su": np.asarray(values)}
+        name = "qc" if prefer_cone else "value" if layout.test else "su"
+        data = {"depth": np.asarray(data), name: np.asarray(values)}
     if hasattr(data, "keys"):
         return series_from(from_columns(data, layout, prefer_cone), "data")
     paths = list(data) if np.iterable(data) and not isinstance(data, str) else [data]

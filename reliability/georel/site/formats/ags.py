@@ -30,6 +30,7 @@ _SERIES: dict[str, tuple[str, Kind, str]] = {
     "CLSS_HVP": ("hand vane", "su", "kPa"),
     "TRIX_HALF": ("triaxial, total stress", "su", "kPa"),
     "TRIT_HALF": ("triaxial, total stress", "su", "kPa"),
+    "LUCT_UCS": ("unconfined compression", "su", "kPa"),
 }
 # A cone's readings, with the group that describes its pushes and the headings of u2, u1, fs and Rf.
 _CONES = {
@@ -40,6 +41,7 @@ _CONES = {
 _AGS3_UNITS = {"STCN_FRES": "kPa", "STCN_PWP2": "kPa"}
 _PENETROMETERS = ("IPEN_IPEN", "IVAN_IPEN", "LPEN_PPEN", "CLSS_PPEN")
 _SPECIMEN = ("LOCA_ID", "HOLE_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID", "SPEC_REF", "SPEC_DPTH")
+_DISTURBED = re.compile("REM|RECO|COMP|DIST", re.IGNORECASE)
 _CONTENTS = {
     "holes": "HOLE LOCA",
     "descriptions of strata": "GEOL",
@@ -101,9 +103,23 @@ def read(text: str, source: Source) -> None:
             notes.append(f"{u1} is the pore pressure on the cone's face, not u2, and is not used.")
     elif name in ("TRIT", "TRET", "TRIX", "TRIG"):
         notes += _specimens(groups, name, value)
+    elif value == "LUCT_UCS" and layout.test == "other":
+        source.series, source.kind = value, "other"
+    elif value == "LUCT_UCS":
+        source.rows = [
+            (line, row) for line, row in group.rows if not _DISTURBED.match(row.get("LUCT_TYPE", ""))
+        ]
+        source.unconfined = True
+        source.left_out["a remoulded or compacted specimen"] = len(group.rows) - len(source.rows)
     if places := groups.get(place):
         columns |= _places(group, places, place, layout, notes)
     source.columns = {role: h for role, h in columns.items() if h in group.units or vars(layout).get(role)}
+    used = {*source.columns.values(), value.replace("_HALF", "_DEVF"), depth.replace("SPEC_DPTH", "SAMP_TOP")}
+    if twice := sorted(group.repeated & used):
+        raise source.error(
+            f"the heading {twice[0]} stands over two columns that differ, so either could be meant. Rename "
+            "or remove one."
+        )
     source.left_out[DAMAGED] = len(group.damaged)
     source.warnings += [f"Line {line} does not match the headings of {name}." for line in group.damaged[:1]]
 
@@ -133,6 +149,8 @@ def _choose(groups: dict[str, Group], offered: dict[str, int], source: Source) -
     if (wanted := source.layout.value) is None:
         if not offered:
             raise source.error(_holdings(groups))
+        if source.layout.test == "qu" and "LUCT_UCS" in offered:
+            return "LUCT", "LUCT_UCS"
         heading = min(offered, key=lambda name: source.prefer_cone and name[:4] not in _CONES)
         return heading[:4], heading
     wanted = wanted.strip().lstrip("*?").upper()
@@ -152,7 +170,9 @@ def _holdings(groups: Mapping[str, Group]) -> str:
     filled = [name for name, group in groups.items() if group.rows and name not in _ABOUT_THE_FILE]
     filled.sort(key=lambda name: name not in words)
     held = [f"{words.get(name, '')}{name[:20]} ({len(groups[name].rows):,})" for name in filled[:40]]
-    text = f"no vane, triaxial or cone test in it gives a strength. It holds {', '.join(held) or 'no data'}."
+    text = (
+        f"no vane, compression or cone test in it gives a strength. It holds {', '.join(held) or 'no data'}."
+    )
     for heading in (*_SERIES, *_PENETROMETERS):
         group = groups.get(heading[:4], Group())
         entries = [row[heading] for _, row in group.rows if row.get(heading)]
@@ -200,7 +220,7 @@ def _specimens(groups: Mapping[str, Group], name: str, value: str) -> list[str]:
     remoulded = {
         _specimen(row)
         for _, row in groups.get(parent, Group()).rows
-        if re.match("REM|RECO|COMP|DIST", row.get(f"{parent}_COND", "").upper())
+        if _DISTURBED.match(row.get(f"{parent}_COND", ""))
     }
     notes = []
     if repeats := len(tested) - len(set(tested)):
@@ -239,6 +259,7 @@ def _join(group: Group, parent: Group, keys: tuple[str, ...], headings: Iterable
     """Copy `headings` from each row's parent into it, with their units."""
     present = {heading: parent.units[heading] for heading in headings if heading in parent.units}
     group.units.update(present)
+    group.repeated.update(parent.repeated & {*present, *keys})
     by_key = {tuple(map(row.get, keys)): row for _, row in parent.rows}
     for _, row in group.rows:
         if found := by_key.get(tuple(map(row.get, keys))):

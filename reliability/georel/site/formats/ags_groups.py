@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -19,11 +19,15 @@ Record = tuple[int, list[str] | None]
 
 @dataclass(frozen=True)
 class Group:
-    """Filled as the file is read. `damaged` holds the lines that could not be split into the headings."""
+    """Filled as the file is read. `damaged` holds the lines that could not be split into the headings.
+
+    `repeated` holds the headings that stand over two columns with different contents.
+    """
 
     units: dict[str, str | None] = field(default_factory=dict)
     rows: list[tuple[int, dict[str, str]]] = field(default_factory=list)
     damaged: list[int] = field(default_factory=list)
+    repeated: set[str] = field(default_factory=set)
 
     def count(self, heading: str) -> int:
         """The rows with a number under `heading`. Zero is none: some programs write it for a blank."""
@@ -142,7 +146,7 @@ def _groups(records: Iterable[Record]) -> dict[str, Group]:
         elif descriptor == "HEADING":
             if headings:  # the GROUP row above it was lost
                 group = Group()
-            headings = [value.upper() for value in values if value]
+            headings = _numbered([value.upper() for value in values if value])
             if group.units and set(headings) != group.units.keys():
                 group.damaged.append(line)
                 headings = []
@@ -158,4 +162,30 @@ def _groups(records: Iterable[Record]) -> dict[str, Group]:
                 group.units.update(stated)
         elif descriptor == "DATA":
             group.rows.append((line, dict(zip(headings, values, strict=False))))
+    for group in groups.values():
+        _merge_repeats(group)
     return groups
+
+
+def _numbered(headings: list[str]) -> list[str]:
+    """A heading that comes again gains its count, after a line feed, which no heading can hold."""
+    seen: Counter[str] = Counter()
+    names = []
+    for heading in headings:
+        seen[heading] += 1
+        names.append(heading if seen[heading] == 1 else f"{heading}\n{seen[heading]}")
+    return names
+
+
+def _merge_repeats(group: Group) -> None:
+    """Leave one column under each heading. An empty column or an exact copy is no rival."""
+    for again in [name for name in group.units if "\n" in name]:
+        heading, unit = again.partition("\n")[0], group.units.pop(again)
+        first = [row.get(heading, "") for _, row in group.rows]
+        second = [row.pop(again, "") for _, row in group.rows]
+        if any(first) and any(second) and (first, group.units[heading]) != (second, unit):
+            group.repeated.add(heading)
+        if any(second) and not group.count(heading):
+            group.units[heading] = unit
+            for (_, row), cell in zip(group.rows, second, strict=True):
+                row[heading] = cell

@@ -23,6 +23,8 @@ _DEGREES = ("1", "4258", "4326")
 _DATUMS = {"0": "local", "31000": "NAP", "32000": "Ostend", "32001": "TAW", "49000": "NN"}
 _REPORTS = {"BORE": "a borehole log", "DISS": "a dissipation test", "SIEVE": "a grading"}
 _KEYWORD = re.compile(r"\s*#\s*([A-Za-z]+)\s*=?(.*)")
+_QUOTED = re.compile(r"""\s*("[^"]*"|'[^']*')\s*""")
+_PART = re.compile(rf"(?:^|,)(?:{_QUOTED.pattern}(?=,|$)|([^,]*))")
 
 _Header = defaultdict[str, list[str]]
 
@@ -44,7 +46,7 @@ class _Scan(NamedTuple):
 
 def recognises(text: str) -> bool:
     """Whether the text begins as a GEF file does."""
-    return bool(re.search(r"^\s*#\s*(GEFID|COLUMNINFO)\s*=", text[:5000], re.M | re.I))
+    return bool(re.search(r'^\s*"?#\s*(GEFID|COLUMNINFO)\s*=', text[:5000], re.M | re.I))
 
 
 def read(text: str, source: Source) -> None:
@@ -69,6 +71,10 @@ def read(text: str, source: Source) -> None:
             notes.append("Depth is the penetration length. The option depth = 11 takes the corrected depth.")
     if _U1 in quantities and _U2 not in quantities:
         notes.append("The pore pressure is u1, on the cone's face, and is not used.")
+    for number in sorted({depth.quantity, value.quantity, *_CHANNELS} - {""}):
+        names = [column.name for column in described if column.quantity == number]
+        if names[1:] and (taken := next((name for name in names if name in columns.values()), None)):
+            notes.append(f"Quantity {number} is given to the columns {', '.join(names)}. {taken} is used.")
     constants = _constants(header, source)
     source.columns = columns | {role: role for role in constants}
 
@@ -88,7 +94,12 @@ def _first(header: _Header, key: str) -> str:
 
 
 def _parts(entry: str) -> list[str]:
-    return [part.strip() for part in entry.split(",")]
+    """The values between the commas, without any quotes round them."""
+    return [(quoted[1:-1] or bare).strip() for quoted, bare in _PART.findall(f" {entry}")]
+
+
+def _unquoted(text: str) -> str:
+    return (match[1][1:-1] if (match := _QUOTED.fullmatch(text)) else text).strip()
 
 
 def _code(text: str) -> str:
@@ -98,10 +109,10 @@ def _code(text: str) -> str:
 def _header(lines: list[str], source: Source) -> tuple[_Header, int]:
     header: _Header = defaultdict(list)
     for index, line in enumerate(lines):
-        if match := _KEYWORD.match(line):
+        if match := _KEYWORD.match(_unquoted(line)):
             if match[1].upper() == "EOH":
                 return header, index + 1
-            header[match[1].upper()].append(match[2].strip())
+            header[match[1].upper()].append(_unquoted(match[2]))
     raise source.error("the GEF header never ends with #EOH. The file is cut short or damaged.")
 
 

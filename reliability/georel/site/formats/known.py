@@ -5,12 +5,12 @@ from pathlib import Path
 from georel.errors import InputError
 from georel.files.table import is_workbook
 from georel.files.text import decode, guessed
-from georel.site.formats import ags, bro, gef, sgf, tabular
+from georel.site.formats import ags, bro, gef, infra, sgf, tabular
 from georel.site.formats.source import Source
 from georel.site.options import Layout
 
 # Each module gives SUFFIXES, recognises(text) and read(text, source).
-FORMATS = (gef, sgf, ags, bro)
+FORMATS = (gef, sgf, ags, bro, infra)
 _ADVICE = "The text is not UTF-8, and was taken to be {}. If names look wrong, give encoding."
 
 
@@ -24,7 +24,7 @@ def read_source(data: bytes, path: Path, layout: Layout, prefer_cone: bool) -> S
         tabular.read("", source)
         return source
     if data.startswith(b"%PDF"):
-        raise source.error("PDF is not read. Export the data as CSV, xlsx, AGS, GEF, SGF or BRO XML.")
+        raise source.error("PDF is not read. Export the data as CSV, xlsx, AGS, GEF, SGF, Infra or BRO XML.")
     text = decode(data, path, layout.encoding)
     if not text.strip():
         raise source.error("the file is empty.")

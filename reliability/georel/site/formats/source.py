@@ -39,7 +39,8 @@ class Source:
     """Filled as the file `name` is read. `prefer_cone` settles a file that holds both cone and other tests.
 
     `columns` maps `ROLES` to the table's columns: depth and value, and the others that the file has.
-    `series` names the test, where the format tells more of it than its `kind`.
+    `series` names the test, where the format tells more of it than its `kind`. `unconfined` marks values
+    that are compressive strengths, and so twice su. `unused` names a table's other columns.
     """
 
     name: str
@@ -48,6 +49,8 @@ class Source:
     format: str = "table"
     series: str = ""
     kind: Kind = "other"
+    unconfined: bool = False
+    unused: tuple[str, ...] = ()
     columns: dict[str, str] = field(default_factory=dict)
     units: dict[str, str | None] = field(default_factory=dict)
     rows: list[tuple[int, dict[str, str]]] = field(default_factory=list)

@@ -12,6 +12,7 @@ from georel.errors import InputError, suggest
 from georel.files import cells
 from georel.files.table import Table, read_table
 from georel.files.units import kilopascals, metres
+from georel.site.formats.quantities import INDEX_TESTS, QU, SU, UNNAMED, quantity, says_su
 from georel.site.formats.source import Kind, Source
 from georel.site.options import Layout
 
@@ -50,16 +51,21 @@ _LOOSE = {
 }
 _SOMETHING_ELSE = re.compile(
     r"\b(rem|res|remou?lded|residual|disturbed|ratio|water|final|total|casing|compressive|unconfined"
-    r"|tensile|normali[sz]ed|std|sd|cov|ln|log)\b|/"
+    r"|tensile|normali[sz]ed|std|sd|cov|ln|log|net)\b|/"
 )
+
+
+def usual_names(role: str) -> list[str]:
+    """The names that people give to the column with this role."""
+    return _USUAL[role].split(", ")
 
 
 def read(text: str, source: Source) -> None:
     """The series in a CSV, TSV or xlsx file, which `read_table` opens for itself."""
     layout, path = source.layout, Path(source.name)
-    usual = [name for role in ("depth", "su", "qc", "qt") for name in _USUAL[role].split(", ")]
+    usual = [name for role in ("depth", "su", "qc", "qt") for name in usual_names(role)]
     given = [name for name in (layout.depth, layout.value, layout.hole) if name]
-    expect = [*usual, *given, "depth_m", "su_kpa", "qc_mpa"]
+    expect = [*usual, *given, "depth_m", "su_kpa", "qc_mpa", "qu", "ucs"]
     table = read_table(
         path, expect=expect, encoding=layout.encoding, sheet=layout.sheet, decimal=layout.decimal, guess=True
     )
@@ -98,8 +104,16 @@ def _stem(name: str) -> tuple[str, str | None]:
     return name, None
 
 
+def with_units(table: Table) -> Table:
+    """The table, with the units that end its columns' names."""
+    pairs = zip(table.columns, table.units, strict=True)
+    return replace(table, units=tuple(unit or _stem(name)[1] for name, unit in pairs))
+
+
 def _candidates(table: Table, role: str) -> list[str]:
     stems = {name: _stem(name)[0] for name in table.columns}
+    if role == "qu":
+        return [name for name, stem in stems.items() if quantity(stem) == QU]
     exact = [name for name, stem in stems.items() if cells.key(stem).rstrip(".") in _KEYS[role]]
     if exact or role not in _LOOSE:
         return exact
@@ -109,6 +123,7 @@ def _candidates(table: Table, role: str) -> list[str]:
     words = {name: cells.split_unit(stem)[0] if stem.count("(") > 1 else stem for name, stem in stems.items()}
     words = {name: text.casefold().replace("_", " ") for name, text in words.items()}
     telling = [name for name, text in words.items() if _LOOSE[role].search(text)]
+    telling = [name for name in telling if role != "su" or quantity(stems[name]) == SU]
     return [name for name in telling if not _SOMETHING_ELSE.search(words[name])]
 
 
@@ -126,8 +141,7 @@ def _column(table: Table, role: str, given: str | None = None, option: str = "")
 
 
 def _fill(source: Source, table: Table) -> None:
-    units = tuple(unit or _stem(name)[1] for name, unit in zip(table.columns, table.units, strict=True))
-    source.table = table = replace(table, units=units)
+    source.table = table = with_units(table)
     source.name, source.left_out, layout = table.source, dict(table.skipped), source.layout
     found = {role: _column(table, role, getattr(layout, role), role) for role in ("depth", "hole", "x", "y")}
     if found["depth"] is None:
@@ -135,31 +149,65 @@ def _fill(source: Source, table: Table) -> None:
             f"{table.source}: no column is called depth. Name it with the option depth; levels must first be "
             f"turned into depths below the ground. The columns are: {', '.join(table.columns[:30])}."
         )
-    found["value"], source.kind = _value(table, layout, source.prefer_cone, set(found.values()))
+    value, source.kind = _value(table, layout, source.prefer_cone, set(found.values()))
+    found["value"] = value
+    _identify(source, value)
     if source.kind == "qc" and source.prefer_cone:
         found |= {role: _column(table, role) for role in ("qt", "u2")}
     for role in ("u2", "fs", "friction_ratio") if source.kind in ("qc", "qt") else ():
         found.setdefault(role, next(iter(_candidates(table, role)), None))
     source.columns = {role: name for role, name in found.items() if name is not None}
     if unused := [name for name in table.columns if name not in found.values()]:
+        source.unused = tuple(unused)
         source.notes.append(f"Columns not used: {', '.join(unused[:12])}.")
 
 
 def _value(table: Table, layout: Layout, prefer_cone: bool, taken: set[str | None]) -> tuple[str, Kind]:
     kinds: tuple[Kind, ...] = ("qc", "qt", "su") if prefer_cone else ("su", "qc", "qt")
     name = _column(table, "su", layout.value) if layout.value else None
+    if name is None and layout.test == "qu":
+        name = _column(table, "qu", option="value")
     for kind in kinds:
         if name is None and (usual := _column(table, kind, option="value")):
             return usual, kind
         if name is not None and name in _candidates(table, kind):
             return name, kind
+    name = name or _column(table, "qu", option="value")
     if name is None:
         others = [other for other in table.columns if other not in taken]
         numeric = [other for other in others if np.isfinite(table.numbers(other, strict=False)).any()]
         if len(numeric) != 1:
             raise InputError(
-                f"{table.source}: no column is called su or qc. Name the one to fit with the option value. "
-                f"The columns are: {', '.join(table.columns[:30])}."
+                f"{table.source}: no column is called su, qu or qc. Name the one to fit with the option "
+                f"value. The columns are: {', '.join(table.columns[:30])}."
             )
         name = numeric[0]
-    return name, "qc" if prefer_cone and layout.value else "other"
+    unknown = quantity(_stem(name)[0]) in (None, UNNAMED)
+    return name, "qc" if prefer_cone and layout.value and unknown else "other"
+
+
+def _identify(source: Source, name: str) -> None:
+    """Settle what the column holds, from its name and `layout.test`."""
+    layout, stem = source.layout, _stem(name)[0]
+    held = quantity(stem, source.table.unit(name))
+    if source.kind in ("qc", "qt") or layout.test == "other":
+        return
+    if (layout.test == "su" and held == QU) or (layout.test == "qu" and says_su(stem)):
+        raise source.error(
+            f"test = {layout.test} says what the column holds, but '{name}' is {held}. Leave test out, or "
+            "rename the column."
+        )
+    if layout.test == "qu" or held == QU:
+        source.kind, source.unconfined = "su", True
+    elif layout.test == "su":
+        source.kind = "su"
+    elif source.kind == "other" and not layout.value and held in INDEX_TESTS:
+        raise source.error(
+            f"there is no undrained strength in it: '{name}' is {held}. To fit that all the same, name it "
+            "with the option value."
+        )
+    elif source.kind == "other" and not layout.value and held not in (SU, UNNAMED):
+        source.notes.append(
+            f"'{name}' is fitted as it stands. It is {held or 'not known to be a strength'}"
+            + (", not a strength." if held else ": if it is one, give test = su or qu.")
+        )

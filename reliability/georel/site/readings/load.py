@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,17 @@ from georel.contract import Array
 from georel.errors import InputError
 from georel.files import cells
 from georel.files.text import read_bytes
-from georel.files.units import kilopascals, metres, spelled
+from georel.files.units import conflict, kilopascals, metres, spelled
+from georel.files.voids import voids
 from georel.site.formats.known import read_source
 from georel.site.formats.source import Source
 from georel.site.options import Layout
 from georel.site.readings.series import Series, merge
 
-_VOID = re.compile(r"-9{3,}(\.[0-9]*)?|9{4,}(\.[09]*)?")
+MAX_FILES = 10_000
+MAX_READINGS = 5_000_000
 _LARGEST = 1e12
+_LEVEL = re.compile(r"\b(elev(ation)?|level|el|rl|kote|niveau|nap)\b|標高|标高|高程|표고", re.IGNORECASE)
 _NAMES = {"su": "undrained strength", "qc": "cone resistance", "qt": "cone resistance"}
 
 
@@ -29,14 +32,18 @@ def read_series(paths: Sequence[Path], layout: Layout, prefer_cone: bool = False
     """The readings of all the files. `prefer_cone` settles a file that holds both cone and other tests."""
     if not paths:
         raise InputError("No data file was given.")
+    if len(paths) > MAX_FILES:
+        raise InputError(f"data names {len(paths):,} files, and the limit is {MAX_FILES:,}.")
     seen: dict[bytes, Path] = {}
-    parts = []
+    parts, count = [], 0
     for path in paths:
         data = read_bytes(path)
         if data in seen:
             raise InputError(f"{path} has the same content as {seen[data]}, and would count twice. Drop one.")
         seen[data] = path
         parts.append(series_from(read_source(data, path, layout, prefer_cone), path.stem))
+        if (count := count + len(parts[-1])) > MAX_READINGS:
+            raise InputError(f"With {path}, data is past the limit of {MAX_READINGS:,} readings.")
     stems = [path.stem for path in paths]
     return merge(parts, stems if len(set(stems)) == len(stems) else [str(path) for path in paths])
 
@@ -46,15 +53,17 @@ def series_from(source: Source, label: str) -> Series:
     table, columns, layout = source.table, source.columns, source.layout
     if columns["depth"] == columns["value"]:
         raise source.error(f"'{columns['depth']}' cannot be both the depth and the value.")
+    _apply_test(source)
     depth_unit = layout.depth_unit or table.unit(columns["depth"])
     unit = spelled(layout.value_unit or table.unit(columns["value"]))
     placed = ("hole", "x", "y") if source.format in ("table", "AGS3", "AGS4") else ()
     units = {role: table.unit(name) for role, name in columns.items() if role in ("depth", "value", *placed)}
     units |= {"depth": depth_unit, "value": unit}
     used = [f"{role} = {columns[role]}" + f" ({stated})" * bool(stated) for role, stated in units.items()]
-    notes = [f"Read as {source.format}: {', '.join(used)}.", *source.notes]
+    notes = [f"Read as {source.format}: {', '.join(used)}.", *source.notes, *_option_notes(source)]
     if depth_unit is None:
         notes.append("The depth has no stated unit, and is taken to be in m.")
+    unit_stated = unit is not None
     if unit is None and source.kind == "su":
         unit = "kPa"
         notes.append("The strength has no stated unit, and is taken to be in kPa.")
@@ -63,18 +72,27 @@ def series_from(source: Source, label: str) -> Series:
     if None in factors:
         notes.append("The positions are not in a known unit of length, and are not used.")
     x, y = (_numbers(source, axis) * (factor or np.nan) for axis, factor in zip("xy", factors, strict=True))
+    x, y = np.where((x == y) & voids(x), np.nan, [x, y])
     values: dict[str, Any] = {"depth": _depths(source, depth_unit)}
     values |= {role: _numbers(source, role) for role in ("value", "area_ratio", "tilt")}
     values |= {role: _stress(source, role) for role in ("qt", "u2")}
     values |= {role: _length(source, role, notes) for role in ("top", "level", "water_table", "water_depth")}
     values |= {role: _labels(source, role) for role in ("grid", "datum")}
+    name = source.series or _NAMES.get(source.kind, columns["value"])
+    if source.unconfined:
+        name, values["value"] = "half the unconfined compressive strength", values["value"] / 2
+        notes.append(f"'{columns['value']}' is an unconfined compressive strength, so su = qu / 2 is fitted.")
+    holes = _holes(source, x, y, label)
     series = Series(
         source=table.source,
-        name=source.series or _NAMES.get(source.kind, columns["value"]),
+        name=name,
         kind=source.kind,
         unit=unit,
+        unit_stated=unit_stated,
+        unused=source.unused,
         **values,
-        hole=np.array(_holes(source, x, y, label), dtype=str),
+        hole=np.array(holes, dtype=str),
+        file=np.full(len(holes), label if len(set(holes)) == 1 else ""),
         x=np.where(np.isfinite(y) & ("x" not in columns), 0.0, x),
         y=np.where(np.isfinite(x) & ("y" not in columns), 0.0, y),
         line=np.array(table.lines, dtype=np.int64),
@@ -86,17 +104,60 @@ def series_from(source: Source, label: str) -> Series:
         notes=tuple(notes),
         warnings=tuple(source.warnings),
     )
-    return _placed(_downward(_usable(series, source).or_refuse()))
+    series = _usable(series, source).or_refuse()
+    return _placed(_downward(_not_levels(series, columns["depth"]) if source.format == "table" else series))
+
+
+def _apply_test(source: Source) -> None:
+    """`layout.test` names a series that the format does not. It cannot change one that the format does."""
+    test = source.layout.test
+    if test in ("su", "qu") and source.kind == "other":
+        source.kind, source.unconfined = "su", test == "qu"
+    elif test in ("su", "qu") and (source.kind != "su" or source.unconfined != (test == "qu")):
+        held = source.series or _NAMES[source.kind]
+        raise source.error(
+            f"test = {test} says what an unknown column holds, but this is {held}. Leave it out."
+        )
+
+
+def _option_notes(source: Source) -> Iterator[str]:
+    """Where an option does something else than its user may think, or nothing."""
+    layout = source.layout
+    for role, given in (("depth", layout.depth_unit), ("value", layout.value_unit)):
+        if conflict(stated := source.table.unit(source.columns[role]), given):
+            yield (
+                f"The file has '{source.columns[role]}' in {stated}, but {role}_unit says that those numbers "
+                f"are in {given}. To convert them from {stated}, leave {role}_unit out."
+            )
+    if metres(unit := layout.depth_unit or source.table.unit(source.columns["depth"]) or "m") != 1:
+        yield f"The depths are converted from {unit} to m. Every option, such as depth_range, is in m."
+    fixed = {"GEF": "hole x y", "BRO XML": "hole x y", "SGF": "hole", "Infra": "depth hole x y"}
+    for option in fixed.get(source.format, "").split():
+        if getattr(layout, option):
+            yield f"The option {option} has no effect on a file in the {source.format} format."
+
+
+def _not_levels(series: Series, column: str) -> Series:
+    """With a warning if the depths look like levels: by their name, by falling, or by starting far down."""
+    named = bool(_LEVEL.search(column.replace("_", " "))) and not re.search("depth|below", column, re.I)
+    steps = np.diff(series.depth)[series.hole[1:] == series.hole[:-1]]
+    falling = np.median(series.depth) > 0 and (steps < 0).sum() > 4 * (steps > 0).sum()
+    start = np.abs(series.depth).min()
+    if (named and start > 3) or (falling and (named or start > 10 or re.match("z(_|$)", column, re.I))):
+        return series.warning(
+            f"'{column}' looks like a level, and is read as a depth below the ground. Turn levels into "
+            "depths, list them from the top down, and call the column depth."
+        )
+    return series
 
 
 def _numbers(source: Source, role: str) -> Array:
     if role not in source.columns:
         return np.full(len(source.table), np.nan)
     values = source.table.numbers(source.columns[role], strict=False)
-    for row in np.flatnonzero(np.abs(values) >= 999):
-        if abs(values[row]) > _LARGEST or (role not in "xy" and _VOID.fullmatch(f"{values[row]:.3f}")):
-            values[row] = np.nan
-    return values
+    positive = role == "qt" or (role == "value" and source.kind != "other")
+    blank = np.abs(values) > _LARGEST if role in ("x", "y") else voids(values, positive=positive)
+    return np.where(blank, np.nan, values)
 
 
 def _depths(source: Source, unit: str | None) -> Array:

@@ -24,16 +24,19 @@ class Series:
     """Readings, with the columns of `ROLES`. Lengths are in m, `value` in `unit`, and other stresses in kPa.
 
     NaN is unknown. `drift` is how far the cone's zero moved. `typed` marks the readings whose soil type is
-    known, and `drained` those in sand.
+    known, and `drained` those in sand. `file` is the name of a file that holds only that reading's hole.
     """
 
     source: str
     name: str
     kind: Kind
     unit: str | None
+    unit_stated: bool
+    unused: tuple[str, ...]
     depth: Array
     value: Array
     hole: NDArray[np.str_]
+    file: NDArray[np.str_]
     x: Array
     y: Array
     line: NDArray[np.int64]
@@ -58,7 +61,7 @@ class Series:
     def __len__(self) -> int:
         return len(self.depth)
 
-    @property
+    @cached_property
     def holes(self) -> list[str]:
         """The holes' names, sorted."""
         return [str(name) for name in np.unique(self.hole)]
@@ -166,6 +169,7 @@ def select(series: Series, holes: object, depth_range: object) -> Series:
         names: list[Any] = list(holes) if isinstance(holes, list | tuple | set | np.ndarray) else [holes]
         if not names:
             raise InputError("holes is empty. Name at least one, or leave it out to use them all.")
+        check_count("holes", len(names))
         chosen = [find_hole(series, str(text(name))) for name in names]
         series = series.without(~np.isin(series.hole, chosen), "in a hole that was not chosen")
     if depth_range is not None:
@@ -173,8 +177,14 @@ def select(series: Series, holes: object, depth_range: object) -> Series:
         outside = (series.depth < top - 1e-9) | (series.depth > bottom + 1e-9)
         series = series.without(outside, "outside the depth range")
     if (count := len(series.holes)) > MAX_HOLES:
-        raise series.error(f"there are {count:,} holes, and the limit is {MAX_HOLES:,}.")
+        raise series.error(f"there are {count:,} holes, and the limit is {MAX_HOLES:,}. Choose with holes.")
     return series.take(np.lexsort((series.value, series.depth, series.hole))).or_refuse()
+
+
+def check_count(option: str, count: int) -> None:
+    """Refuse an option that names more holes than a fit takes."""
+    if count > MAX_HOLES:
+        raise InputError(f"{option} names {count:,} holes, and the limit is {MAX_HOLES:,}.")
 
 
 def _range(depths: object) -> tuple[float, float]:
@@ -190,9 +200,12 @@ def listed(names: Sequence[str]) -> str:
 
 
 def find_hole(series: Series, name: str) -> str:
-    """The hole called `name`, whatever its case and spacing."""
+    """The hole called `name`, whatever its case and spacing, or else the one in a file of that name."""
     holes = series.holes
     found = [name] if name in holes else [hole for hole in holes if key(hole) == key(name)]
+    if not found and name:
+        files = [file for file in np.unique(series.file) if key(file) == key(name)]
+        found = np.unique(series.hole[np.isin(series.file, files)]).tolist()
     if len(found) != 1:
         raise series.error(f"there is no hole '{name}'. {suggest(name, holes)}")
     return found[0]

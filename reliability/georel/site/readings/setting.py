@@ -9,10 +9,11 @@ import numpy as np
 from georel.contract import Array
 from georel.errors import InputError
 from georel.site.options import Cone, bounded
-from georel.site.readings.series import Series, find_hole
+from georel.site.readings.series import Series, check_count, find_hole
 
 _APART = 0.5  # m: holes closer than this along an axis stand at one place on it
 _FAR = 2000.0  # m
+_DEGREES = 0.1  # holes that all stand closer than this, though not at one place, are not given in m
 
 
 def _point(name: str, given: object) -> tuple[float, float]:
@@ -28,6 +29,7 @@ def positioned(series: Series, positions: object) -> Series:
         return series
     if not isinstance(positions, Mapping):
         raise InputError(f"positions must name holes, as in {{ BH1 = [0.0, 30.0] }}, not be {positions!r}.")
+    check_count("positions", len(positions))
     x, y, grid = series.x.copy(), series.y.copy(), series.grid.copy()
     for name, given in positions.items():
         rows = series.hole == find_hole(series, str(name))
@@ -37,14 +39,18 @@ def positioned(series: Series, positions: object) -> Series:
 
 
 def in_one_grid(series: Series) -> Series:
-    """The series, with no positions if they are in different coordinate systems."""
-    grids = sorted(set(series.grid[np.isfinite(series.x)].tolist()) - {""})
-    if len(grids) < 2:
+    """The series, with no positions if they are in degrees or in different coordinate systems."""
+    known = np.isfinite(series.x)
+    grids, places = sorted(set(series.grid[known].tolist()) - {""}), np.c_[series.x, series.y][known]
+    if grids[1:]:
+        fault, fix = f"are in different coordinate systems ({'; '.join(grids[:5])})", "in one system"
+    elif known.any() and 0 < np.ptp(places, axis=0).max() < _DEGREES and 1 < np.abs(places).max() <= 180:
+        fault, fix = "look like latitudes and longitudes", "in m"
+    else:
         return series
     unknown = np.full(len(series), np.nan)
     return replace(series, x=unknown, y=unknown).noting(
-        f"The positions are in different coordinate systems ({'; '.join(grids[:5])}), so they are not used, "
-        "and there is no horizontal fit. Give positions in one system."
+        f"The positions {fault}, so they are not used, and there is no horizontal fit. Give positions {fix}."
     )
 
 
@@ -63,9 +69,10 @@ def place(
     several, notes = len(series.holes) > 1, []
     if np.isnan(x).any():
         if several or "y" in scales:
+            hole = series.hole[np.isnan(x)][0]
             raise InputError(
-                f"condition needs to know where hole {series.hole[np.isnan(x)][0]} is. Add x and y columns "
-                f'to the data, or give positions = {{ "{series.hole[np.isnan(x)][0]}" = [x, y] }}.'
+                f"condition needs to know where hole {hole} is. Give coordinates, a "
+                f'table of hole, easting and northing in m, or give positions = {{ "{hole}" = [x, y] }}.'
             )
         x = y = np.zeros(len(series))
         if "x" in scales:

@@ -53,7 +53,8 @@ def _roughly_corrected(series: Series, factor: float) -> Array:
 def _corrected(series: Series, cone: Cone) -> Series:
     """The series as qt: as the file gives it, or from qc and u2. Each hole takes one route."""
     if series.kind == "qt":
-        return series.noting("qt is as the file gives it.")
+        idle = "" if cone.area_ratio is None else ", so area_ratio has no effect"
+        return series.noting(f"qt is as the file gives it{idle}.")
     qt = series.value.copy()
     routes: dict[str, None] = {}
     uncorrected = []
@@ -88,4 +89,9 @@ def _from_cone(series: Series, cone: Cone) -> Series:
     series = replace(series, value=(qt - overburden) / cone.nkt, kind="su").noting(
         f"su = (qt − {cone.unit_weight:g} z{water}) / {cone.nkt:g}. The uncertainty of Nkt is not in the fit."
     )
+    if cone.water_depth and not (series.water_depth > 0).any():
+        series = series.noting(
+            f"water_depth is taken as {cone.water_depth:g} m of free water over the ground, not as the depth "
+            f"of the groundwater. It lowers su by {WATER * cone.water_depth / cone.nkt:.2g} kPa."
+        )
     return classified(series, qt, cone.unit_weight, cone.water_depth)
