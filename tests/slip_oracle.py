@@ -39,8 +39,11 @@ class Slope:
         weights = self.weight(middles) if callable(self.weight) else self.weight + 0 * middles
         return np.interp(y, levels, np.append(0, np.cumsum(weights * np.diff(levels))))
 
-    def factor(self, left, right, sag, slices=400):
-        """Bishop's F of the circles between two places on the surface, or 99 where one is impossible."""
+    def factor(self, left, right, sag, slices=400, rows=None):
+        """Bishop's F of the circles between two places on the surface, or 99 where one is impossible.
+
+        With `rows`, it gives what `balance` describes instead.
+        """
         y_left, y_right = self.surface(left), self.surface(right)
         tilt, chord = np.arctan2(y_left - y_right, right - left), np.hypot(y_left - y_right, right - left)
         half = sag * (np.pi / 2 - np.abs(tilt))
@@ -60,6 +63,12 @@ class Slope:
         tan = fill * np.tan(np.radians(self.friction))
         shear = np.where(fill, self.cohesion, self.su(x, y)) * width
         shear = shear + (load - WATER * np.maximum(self.water - y, 0) * width) * tan
+        if rows is not None:
+            divisor = np.maximum(np.cos(angle) - np.sin(angle) * tan, 0.2 * np.cos(angle))
+            lengths = np.zeros((len(rows) - 1, len(left)))
+            cell = np.searchsorted(rows[1:-1], y), np.arange(len(left))
+            np.add.at(lengths, cell, ~fill * width / divisor)
+            return lengths, driving - (fill * shear / divisor).sum(axis=0)
         factor = np.full(np.shape(left), 1.5)
         for _ in range(40 if self.friction else 1):
             divisor = np.maximum(np.cos(angle) - np.sin(angle) * tan / factor, 0.2 * np.cos(angle))
@@ -87,3 +96,30 @@ class Slope:
             )
             best.append(found.fun)
         return min(best)
+
+    def touching(self, levels, count=15):
+        """`left`, `right` and `sag` of a lattice of circles whose lowest points lie at these levels."""
+        run, shares = self.ratio * self.height, np.linspace(0, 1, count)
+        level, along, size = (own.ravel() for own in np.meshgrid(levels, shares, shares))
+        depth, face = self.height - level, run - self.ratio * np.maximum(level, 0)
+        xc, radius = face * (0.15 + 0.8 * along) - run, depth * (1.001 + (0.6 + self.ratio) * size**1.5)
+        ends = []
+        for side in (-1, 1):  # bisect for the angle at which the arc meets the surface
+            low, high = 0 * xc, np.pi / 2 + 0 * xc
+            for _ in range(40):
+                angle = (low + high) / 2
+                under = level + radius * (1 - np.cos(angle)) < self.surface(
+                    xc + side * radius * np.sin(angle)
+                )
+                low, high = np.where(under, angle, low), np.where(under, high, angle)
+            ends.append(low)
+        sag = (ends[0] + ends[1]) / (np.pi - np.abs(ends[0] - ends[1]))
+        return xc - radius * np.sin(ends[0]), xc + radius * np.sin(ends[1]), sag
+
+    def least_touching(self, levels, slices=600):
+        return min(self.factor(*self.touching([level + 1e-9]), slices).min() for level in levels)
+
+    def balance(self, circles, rows, slices=1500):
+        """At F = 1: each circle's length of clay between the rising levels `rows`, and the force it needs."""
+        lengths, needed = self.factor(*circles, slices, rows)
+        return lengths[:, needed > 0], needed[needed > 0]

@@ -12,12 +12,23 @@ no water.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
 
 from georel.contract import Value
-from softground.profile import Soil, Strength, depth_moments, overburden, varies
+from softground.profile import (
+    Soil,
+    Strength,
+    breaks,
+    depth_moments,
+    gauss_points,
+    mean_over,
+    overburden,
+    pieces,
+    varies,
+)
 
 _SLICES = 8
 
@@ -84,8 +95,14 @@ def at_rest_thrust(
 ) -> Thrust:
     """The thrust of K0 (γz + surcharge), from the mudline to `depth`.
 
-    If both K0 and γ vary with depth, each is weighted over the wall on its own.
+    If both K0 and γ are smooth or random fields, each is weighted over the wall on its own.
     """
+    if varies("z", unit_weight) and varies("z", k0) and breaks(unit_weight, k0):
+        total = Thrust(0.0, 0.0)
+        for z, length in gauss_points(pieces(0.0, depth, 2, unit_weight, k0)):
+            pressure = at_rest_pressure(overburden(unit_weight, z, x) + surcharge, mean_over(k0, z, z, x))
+            total = total + Thrust(pressure * length, 0.0).raised(depth - z)
+        return total
     weight, weight_t, weight_tt = depth_moments(unit_weight, 0.0, depth, x)
     k, k_t, k_tt = depth_moments(k0, 0.0, depth, x)
     force = 2 * (weight - weight_t) * depth * k_t + surcharge * k
@@ -99,14 +116,13 @@ def active_thrust(
     """The thrust of γz + surcharge − 2su with tension cut off, from the mudline to `depth`.
 
     Soil that varies with depth is cut into slices, each with the straight line through the means of its
-    two halves. That is exact for a linear profile.
+    two halves. No slice straddles a bend or a step, so that is exact for a profile of straight lines.
     """
     count = _SLICES if strength.varies("z") or varies("z", unit_weight) else 1
-    height = depth / count
     total = Thrust(0.0, 0.0)
     stress = surcharge
-    for index in range(count):
-        top, middle, bottom = (depth * ((index + share) / count) for share in (0.0, 0.5, 1.0))
+    for top, bottom in pairwise(pieces(0.0, depth, count, strength.su, strength.su_gradient, unit_weight)):
+        middle, height = (top + bottom) / 2, bottom - top
         upper, lower = strength.mean(top, middle, x), strength.mean(middle, bottom, x)
         stress_below = surcharge + overburden(unit_weight, bottom, x)
         piece = linear_thrust(stress - (3 * upper - lower), stress_below - (3 * lower - upper), height)

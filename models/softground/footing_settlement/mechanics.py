@@ -8,9 +8,11 @@ Limits: those of the hyperbola. The ground is averaged over one diameter of dept
 one pressure.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from georel.contract import Check, Field, Value
+from georel.contract import Check, Field, Value, as_field
 from softground.footing_settlement.hyperbola import (
     MODULUS_SIZE_EXPONENT,
     RIGID,
@@ -18,22 +20,25 @@ from softground.footing_settlement.hyperbola import (
     Hyperbola,
     rigidity_ratio,
 )
-from softground.profile import LEAST_LENGTH, Soil, mean_over, varies
+from softground.profile import LEAST_LENGTH, Soil, gauss_points, mean_over, pieces, varies
 
-_LAYERS = 8
+_SLICES, _ORDER = 4, 8
 
 
 def ground_hyperbola(initial_modulus: Soil, hyperbola_slope: Soil, diameter: Value) -> Hyperbola:
     """The plate's curve for the ground under a footing, to a depth of one diameter.
 
-    Layers settle in series, so it is 1/ki and m that are averaged.
+    Layers settle in series, so it is 1/ki and m that are averaged. ki is read at points, since its mean over
+    a slice would hide the soft parts.
     """
     across = (-diameter / 2, diameter / 2)
-    count = _LAYERS if varies("z", initial_modulus) else 1
+    points: Iterable[tuple[Value, Value]] = [(0.0, diameter)]
+    if varies("z", initial_modulus):
+        points = gauss_points(pieces(0.0, diameter, _SLICES, initial_modulus), _ORDER)
     compliance: Value = 0.0
-    for layer in range(count):
-        modulus = mean_over(initial_modulus, diameter * layer / count, diameter * (layer + 1) / count, across)
-        compliance = compliance + 1 / (count * np.maximum(modulus, 1e-6))
+    for z, length in points:
+        modulus = as_field(initial_modulus).average(z, across)
+        compliance = compliance + length / (diameter * np.maximum(modulus, 1e-6))
     return Hyperbola(1 / compliance, np.maximum(mean_over(hyperbola_slope, 0.0, diameter, across), 0.0))
 
 

@@ -56,6 +56,11 @@ class Foundation:
             int(np.max(self.resolution)), bool(np.any(self.embedment > least)), apart, extent_factor
         )
 
+    @property
+    def sharp_depths(self) -> list[Value]:
+        """Where the grid needs levels of its own, to follow the strength."""
+        return self.ground.sharp_depths(float(np.mean(self.leg_width)))
+
     def outline(self, spec: GridSpec) -> Outline:
         width = np.maximum(self.leg_width, LEAST_LENGTH)
         leg = width if spec.twin else self.leg_count * width
@@ -66,7 +71,7 @@ class Foundation:
     def sections(self, spec: GridSpec | None = None, boundaries: list[Value] | None = None) -> Sections:
         """Every sample as a section. By default its grid follows its own outline and layers."""
         spec, count = spec or self.spec, int(np.prod(self.shape))
-        boundaries = self.ground.boundaries if boundaries is None else boundaries
+        boundaries = self.sharp_depths if boundaries is None else boundaries
         return read_sections(spec, self.outline(spec), boundaries, self.ground, self.loads, count)
 
     def extent(self, spec: GridSpec) -> Extent:

@@ -86,7 +86,7 @@ class MechanismLibrary:
         outline = nominal.outline(spec)
         depths = Knots((float(np.mean(outline.depth)),), random[0], 0.0)
         spacings = Knots((float(np.mean(outline.spacing)),), random[1], NEGLIGIBLE)
-        boundaries = tuple(float(np.mean(depth)) for depth in nominal.ground.boundaries if layers)
+        boundaries = tuple(float(np.mean(depth)) for depth in nominal.sharp_depths if layers)
         return cls(spec, boundaries, depths, spacings)
 
     def __len__(self) -> int:

@@ -1,6 +1,7 @@
 """A model's arguments as the programme sees them: soil values on the grid, and loads on the foundation."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from georel.contract import Array, Field, Value, as_field
 from softground.limit_analysis.geometry import Geometry, Outline
 from softground.limit_analysis.grid import Grid, GridSpec, cell_edges, grid_for
 from softground.limit_analysis.slips import Index
+from softground.profile import corners_of, distinct
 
 BASES = ("rough", "smooth")
 _LEAST_STRENGTH = 1e-6  # kPa
+_BLURRED = 0.2  # of the width and the depth together: the grid has few levels in a shorter distance
 _APART = 1e-8  # m
 _LEAST_LOAD = 1e-3  # kN/m: with no other load, the resistance is sought downwards
 
@@ -37,6 +40,14 @@ class Clay:
     def boundaries(self) -> list[Value]:
         """The depths at which the strength jumps."""
         return [depth for soil in (self.su, self.su_gradient) for depth in as_field(soil).boundaries]
+
+    def sharp_depths(self, width: float) -> list[Value]:
+        """The boundaries, and each corner of the mean strength that is too near another for the grid."""
+        pairs = pairwise([0.0, *corners_of(self.su, self.su_gradient)])
+        near = {
+            depth for top, base in pairs if base - top < _BLURRED * (width + top) for depth in (top, base)
+        }
+        return [*self.boundaries, *distinct(near)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,9 @@ Limits: it is an upper bound for this one mechanism. Its heights are within 4% o
 4 to 8% lower for a > 0.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import cast
 
 import numpy as np
@@ -29,6 +31,7 @@ TALLEST = 100.0
 _COS_45 = np.sqrt(0.5)
 _LEAST_STRENGTH = 1e-6
 _ROUNDS = 7
+_FRONT_ANGLES, _WEDGE_ANGLES = np.linspace(0, np.pi / 4, 13), 1.5 * np.linspace(0, 1, 29) ** 1.25
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,8 @@ def height_for_depth(
     `dilation` is tan ψ. Each round moves ω towards its best value for the present height, and then solves
     the balance for the height at that ω. So every round's height is an upper bound.
     """
+    if strength.breaks:
+        return _height_in_layers(depth, strength, abutment, unit_weight, dilation)
     edge, ratio = abutment.width / 2, abutment.displacement_ratio
     behind = under = front = read_zone(strength, depth, (-edge, edge))
     if strength.varies("x"):  # the wedges are about as long as the abutment is wide
@@ -106,8 +111,52 @@ def height_for_depth(
         cosine = np.sqrt(1 - sine**2)
         wedge = (cosine * behind.mean_above(cosine) + behind.top * (cosine - ratio)) / sine
         dissipation = np.maximum(wedge + behind.fan(np.arcsin(sine), sine), 0.0) + beyond_wedge
-        taper = (dilation * sine - ratio) / (sine + dilation * ratio)  # tan(ψ − atan(a / sin ω))
-        height = np.minimum(height, _balancing_height(dissipation / unit_weight, taper * sine / depth))
+        narrowing = _taper(sine, ratio, dilation) * sine / depth
+        height = np.minimum(height, _balancing_height(dissipation / unit_weight, narrowing))
+    return height
+
+
+def _taper(sine: Value, ratio: Value, dilation: Value) -> Value:
+    """tan(ψ − atan(a / sin ω))."""
+    return (dilation * sine - ratio) / (sine + dilation * ratio)
+
+
+def _fans(strength: Strength, depth: Array, x: Span, angles: Array) -> Iterator[tuple[float, Value, Value]]:
+    """At each angle θ but the first: the mean strength above h·cos θ, and a fan's dissipation over h."""
+    fan: Value = 0.0
+    mean = np.maximum(strength.mean(0.0, depth, x), _LEAST_STRENGTH)
+    for low, high in pairwise(angles.tolist()):
+        before, mean = mean, np.maximum(strength.mean(0.0, depth * np.cos(high), x), _LEAST_STRENGTH)
+        on_arc = (before * np.cos(low) - mean * np.cos(high)) / (np.cos(low) - np.cos(high))
+        fan = fan + (high - low) * (np.maximum(on_arc, 0.0) + (before + mean) / 2)
+        yield high, mean, fan
+
+
+def _height_in_layers(
+    depth: Array, strength: Strength, abutment: Abutment, unit_weight: Value, dilation: Value
+) -> Value:
+    """The same balance where the profile bends or steps: the fans are summed, and each angle is tried."""
+    edge, ratio = abutment.width / 2, abutment.displacement_ratio
+    middle, back = (-edge, edge), (-3 * edge, -edge)
+    top, base, mean, top_behind = (
+        np.maximum(value, _LEAST_STRENGTH)
+        for value in (
+            strength.at(0.0, middle),
+            strength.at(depth, middle),
+            strength.mean(0.0, depth, middle),
+            strength.at(0.0, back),
+        )
+    )
+    *_, (_, wedge_in_front, fan_in_front) = _fans(strength, depth, (edge, 3 * edge), _FRONT_ANGLES)
+    block = abutment.width * (base + top * (1 - ratio)) / depth
+    piles = FLOW_FACTOR * abutment.pile_density * mean * (1 - ratio)
+    beyond_wedge = block + piles + fan_in_front + wedge_in_front
+    height: Value = TALLEST
+    for angle, above, fan in _fans(strength, depth, back, _WEDGE_ANGLES):
+        sine, cosine = np.sin(angle), np.cos(angle)
+        wedge = (cosine * above + top_behind * np.abs(cosine - ratio)) / sine
+        narrowing = _taper(sine, ratio, dilation) * sine / depth
+        height = np.minimum(height, _balancing_height((wedge + fan + beyond_wedge) / unit_weight, narrowing))
     return height
 
 

@@ -14,12 +14,10 @@ import numpy as np
 
 from georel.contract import Value
 from softground.piled_abutment.mechanism import FLOW_FACTOR
-from softground.profile import Strength
+from softground.profile import Strength, gauss_points, pieces
 
 REACTION_CONSTANT = 0.65 * 1000**0.5
 """αh in m^−½: the paper's 0.65 mm^−½ at prototype scale."""
-
-_ROOTS, _FACTORS = np.polynomial.legendre.leggauss(8)
 
 
 def lateral_load(su: Value, diameter: Value, displacement: Value) -> Value:
@@ -58,10 +56,9 @@ def flow_moments(
     head: Value = 0.0
     tip: Value = 0.0
     for top, bottom in ((0.0, flowing), (flowing, np.clip(2 * width, flowing, length))):
-        for root, factor in zip(_ROOTS, _FACTORS, strict=True):
-            z = top + (bottom - top) * (root + 1) / 2
+        for z, share in gauss_points(pieces(top, bottom, 1, strength.su, strength.su_gradient), 8):
             su = np.maximum(strength.at(z, (-width / 2, width / 2)), 0.0)
             load = lateral_load(su, diameter, relative_displacement(z, plastic_depth, width))
-            at_head, at_tip = end_moments(load * (bottom - top) * factor / 2, z, length)
+            at_head, at_tip = end_moments(load * share, z, length)
             head, tip = head + at_head, tip + at_tip
     return head, tip

@@ -6,7 +6,8 @@ H(h) is the height that balances the work of a block of depth h, which `mechanis
 
 Reference: Watabe, Takemura and Kimura, whose Tables 4 and 5 it is tested against.
 
-Limits: 49 depths are tried and interpolated, so a seam thinner than an eighth of its own depth can be missed.
+Limits: 49 depths are tried and interpolated, so a weak band of a random field can fall between them. Where
+the mean profile bends or steps there are 121, and both sides of each bend and step.
 """
 
 from dataclasses import dataclass
@@ -19,6 +20,12 @@ from softground.profile import Strength
 
 _DEPTHS = np.geomspace(1 / 400, 1.0, 49)[:, None]
 """The block depths that are tried, as shares of the clay's depth."""
+
+_CLOSE_DEPTHS = np.concatenate([_DEPTHS[:28], np.linspace(0.08, 1.0, 93)[:, None]])
+"""Those for a profile that bends or steps, between which nothing is interpolated."""
+
+_BESIDE = 1e-5
+"""How far above and below a bend or a step the base of the block is tried, in metres."""
 
 _NEAR = 0.003
 """Depths whose heights are within about this share of the least one count towards the plastic depth."""
@@ -47,21 +54,30 @@ def upper_bound(
     weight = np.maximum(fill_unit_weight, 1e-3)
     deepest = height_for_depth(np.asarray(abutment.clay_depth), strength, abutment, weight, dilation)
     step = max(_CELLS // max(np.size(deepest), 1), 1)
+    shares = _shares(strength, abutment.clay_depth)
     heights = [
         height_for_depth(
-            _DEPTHS[:-1][start : start + step] * abutment.clay_depth, strength, abutment, weight, dilation
+            shares[:-1][start : start + step] * abutment.clay_depth, strength, abutment, weight, dilation
         )
-        for start in range(0, len(_DEPTHS) - 1, step)
+        for start in range(0, len(shares) - 1, step)
     ]
     # 1/H is smooth where H is not: it passes through zero at the depths that are too shallow to fail.
     inverse = 1 / np.vstack([*heights, np.atleast_1d(deepest)])
-    peak = _interpolated_peak(inverse)
+    peak = inverse.max(axis=0) if strength.breaks else _interpolated_peak(inverse)
     total, moment = np.zeros_like(peak), np.zeros_like(peak)
-    for share, row in zip(np.log(_DEPTHS), inverse, strict=True):
+    for share, row in zip(np.log(shares), inverse, strict=True):
         nearness = np.exp((row / peak - 1) / _NEAR)
         total, moment = total + nearness, moment + nearness * share
     shape = np.shape(deepest)
     return Failure((1 / peak).reshape(shape)[()], abutment.clay_depth * np.exp(moment / total).reshape(shape))
+
+
+def _shares(strength: Strength, clay_depth: Value) -> Array:
+    """The depths to try, as (depth, sample). The last is the whole depth of the clay."""
+    if not strength.breaks:
+        return _DEPTHS
+    sides = [(depth + side * _BESIDE) / clay_depth for depth in strength.breaks for side in (-1, 1)]
+    return np.array(np.broadcast_arrays(*(np.clip(own, _DEPTHS[0], 1.0) for own in sides), *_CLOSE_DEPTHS))
 
 
 def _interpolated_peak(values: Array) -> Array:

@@ -5,6 +5,7 @@
 Few of the default circles are ever critical. The analyses get a thinned set, together with every circle that
 is critical in a sample of sections, most of them failing. Fresh failing sections then show how far that set
 lies above a search with twice the cells each way and a wider range. If it is too far, it is refined once.
+Of many sharp corners in the mean strength, the set keeps those that matter, and the finer search tries all.
 
 Reference: the idea is that of representative slip surfaces, after Wang, Liu, Li and Jiang (2020).
 
@@ -12,7 +13,9 @@ Limits: the error is measured on 40 sections near failure, and against circles o
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -35,6 +38,8 @@ from softground.slip_circles.search import (
 MOST_RESOLUTION = 4
 TOLERANCE = 0.005
 """The mean error in the factor of safety above which the set is refined."""
+_FEW_DEPTHS, _GAIN = 3, 1e-3
+"""Of more depths than these, one is kept only if it lowers some section's factor of safety by this share."""
 _DRAWN, _FAILING, _CHECKED = 40, 120, 40
 
 SectionOf = Callable[[Mapping[str, Any]], Section]
@@ -90,8 +95,33 @@ def _search_further(section: Section, ground: SlopeGeometry, part: SearchSet) ->
     return factors.min(axis=0), best
 
 
+def _least_by_ground(section: Section) -> Array:
+    pairs = zip(section.grounds, default_sets(section, 1, 2), strict=True)
+    least = [_factors(own, part, Soil.read(section, own, part.mesh)).min(axis=0) for own, part in pairs]
+    return np.array(np.broadcast_arrays(*least))
+
+
+def _useful(depths: tuple[float, ...], *sections: Section) -> tuple[float, ...]:
+    """The depths whose circles are critical in these sections, taken in order of what they gain."""
+    if len(depths) <= _FEW_DEPTHS:
+        return depths
+    table = np.hstack([_least_by_ground(replace(section, chosen_depths=depths)) for section in sections])
+    least, own, kept = table[: -len(depths)].min(axis=0), table[-len(depths) :], []
+    while (gains := (1 - own / least).max(axis=1)).max() > _GAIN:
+        kept.append(depths[best := int(gains.argmax())])
+        least = np.minimum(least, own[best])
+    return tuple(sorted(kept))
+
+
+def _with_depths(read: SectionOf, depths: tuple[float, ...], arguments: Mapping[str, Any]) -> Section:
+    return replace(read(arguments), chosen_depths=depths)
+
+
 def finer_factor(section: Section, fineness: int) -> Array:
     """Each sample's least factor by a finer and wider search than the usual one of this fineness."""
+    usual = replace(section, chosen_depths=None).depths
+    closer = _useful((*usual, *((a + b) / 2 for a, b in pairwise(usual))), section)
+    section = replace(section, chosen_depths=tuple({*section.depths, *closer}))
     pairs = zip(section.grounds, default_sets(section, fineness), strict=True)
     found = np.broadcast_arrays(MAX_FACTOR, *(_search_further(section, *pair)[0] for pair in pairs))
     return np.asarray(np.min(found, axis=0))
@@ -120,14 +150,17 @@ def _thinned(section: Section, fineness: int) -> list[SearchSet]:
     ]
 
 
-def prepare(section_of: SectionOf, workbench: Workbench) -> Prepared:
+def prepare(read: SectionOf, workbench: Workbench) -> Prepared:
     if "resolution" in workbench.random:
         raise ValueError("resolution must be a constant.")
-    fineness = section_of(workbench.nominal).resolution
-    drawn = section_of(workbench.draw(_DRAWN, 0))
-    first = _Surrogate(section_of, _thinned(drawn, fineness))
-    failing = section_of(workbench.near_failure(first, _FAILING, 1))
-    parts = _enriched(_enriched(first.parts, drawn), failing)
+    fineness, ordinary = read(workbench.nominal).resolution, workbench.draw(_DRAWN, 0)
+    drawn = read(ordinary)
+    section_of = partial(_with_depths, read, _useful(drawn.depths, drawn))
+    first = _Surrogate(section_of, _thinned(section_of(ordinary), fineness))
+    near = workbench.near_failure(first, _FAILING, 1)
+    section_of = partial(_with_depths, read, _useful(drawn.depths, drawn, read(near)))
+    drawn, failing = section_of(ordinary), section_of(near)
+    parts = _enriched(_enriched(_thinned(drawn, fineness), drawn), failing)
     for stream in (2, 3):
         fresh = section_of(workbench.near_failure(_Surrogate(section_of, parts), _CHECKED, stream))
         finer = finer_factor(fresh, fineness)

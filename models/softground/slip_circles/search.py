@@ -12,11 +12,13 @@ Limits: it is plane strain, on a finite set of circles. A surface of another sha
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from georel.contract import Array, Check, Field, Value
+from softground.profile import corners_of, distinct
 from softground.slip_circles import bishop
 from softground.slip_circles.circles import Arcs, TrialCircles, default_circles
 from softground.slip_circles.clay import Integral
@@ -27,13 +29,18 @@ MAX_FACTOR = 1e3
 """The factor of safety of a slope that nothing drives."""
 _TINY = 1e-12
 _WATER_STEPS = 48
+_SHARP, _BLURRED = 2e-3, 0.25
+"""In depths below the crest: corners nearer than the first make a step, and the mesh blurs the second."""
 _SHARED_BATCH, _OWN_BATCH = 2**17, 2**17
 """The most values in one array of a batch of samples, chosen to stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
 class Section:
-    """All that decides a factor of safety. `unit_weight` is that of the soil above the toe."""
+    """All that decides a factor of safety. `unit_weight` is that of the soil above the toe.
+
+    `chosen_depths` replace the usual `depths`.
+    """
 
     ground: SlopeGeometry
     su: Field
@@ -46,15 +53,35 @@ class Section:
     resolution: int
     cohesion: Value = 0.0
     friction_angle: Value = 0.0
+    chosen_depths: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         if "x" in self.unit_weight.axes:
             raise ValueError("unit_weight may vary with depth and along y, but not along x.")
 
     @cached_property
+    def depths(self) -> tuple[float, ...]:
+        """Where the mean strength changes too quickly for the mesh: its corners, and thirds between them.
+
+        In a seam whose strength is a V, the critical circle touches a third of the way up its lower side.
+        """
+        if self.chosen_depths is not None:
+            return self.chosen_depths
+        if not (corners := corners_of(self.su, self.su_gradient)):
+            return ()
+        ground, found = self.ground, set[float]()
+        height, toe_z, base = (np.mean(v) for v in (ground.height, ground.toe_z, ground.base_depth))
+        for top, bottom in pairwise([0.0, *corners]):
+            if (share := (bottom - top) / (height + max(top - toe_z, 0.0))) < _BLURRED:
+                found.update(np.linspace(top, bottom, 4 if share > _SHARP else 2).tolist())
+        deepest = toe_z + base if ground.shared else np.inf
+        return tuple(depth for depth in distinct(found) if depth < deepest)
+
+    @cached_property
     def grounds(self) -> list[SlopeGeometry]:
-        """The whole ground, and then that above each boundary between layers, which circles tend to touch."""
-        return [self.ground, *map(self.ground.cut_at, (*self.su.boundaries, *self.su_gradient.boundaries))]
+        """The whole ground, and then that above each boundary and each of `depths`, which circles touch."""
+        levels = (*self.su.boundaries, *self.su_gradient.boundaries, *self.depths)
+        return [self.ground, *map(self.ground.cut_at, levels)]
 
 
 @dataclass(frozen=True)
@@ -140,7 +167,7 @@ class _Circles:
         return bishop.totals(bishop.slices(self.arcs, self.ground, 0.0))
 
 
-_shared_circles = lru_cache(maxsize=16)(_Circles)
+_shared_circles = lru_cache(maxsize=32)(_Circles)
 
 
 @lru_cache(maxsize=4 * _WATER_STEPS)
@@ -196,13 +223,14 @@ def _lower_bounds(
     return bounds
 
 
-def _with_fill(circles: _Circles, soil: Soil, clay: Array, driving: Array, shared: bool) -> Array:
-    """Bishop's F of each circle that could be the least, and for the rest a lower bound above that least."""
+def _with_fill(
+    circles: _Circles, soil: Soil, clay: Array, driving: Array, shared: bool, known: Array
+) -> Array:
+    """Bishop's F of each circle that could be the least and below `known`. The rest keep a lower bound."""
     weight = np.maximum(soil.unit_weight[0], 0.0)
     normal = (weight, np.maximum(weight - soil.water_unit_weight, 0.0), soil.surcharge)
     strengths = np.stack(np.broadcast_arrays(soil.cohesion, *(soil.friction * part for part in normal)))
     factors = _lower_bounds(circles, soil, shared, strengths, clay, driving)
-    samples = factors.shape[1]
 
     def exact(circle: Any, sample: Any) -> Array:
         def own(values: Array) -> Array:
@@ -213,15 +241,21 @@ def _with_fill(circles: _Circles, soil: Soil, clay: Array, driving: Array, share
         sides = (values[circle, sample % values.shape[1]] for values in (clay, driving, factors))
         return bishop.solve(cut, own(strengths), own(soil.friction), *sides)
 
-    likeliest = factors.argmin(axis=0), np.arange(samples)
-    factors[likeliest] = least = exact(*likeliest)
-    rivals = np.nonzero(factors < np.minimum(least, MAX_FACTOR))
+    best, samples = factors.argmin(axis=0), np.arange(factors.shape[1])
+    if not (below := np.flatnonzero(~(factors[best, samples] >= known))).size:
+        return factors
+    factors[best[below], below] = exact(best[below], below)
+    rivals = np.nonzero(factors < np.minimum(np.minimum(factors[best, samples], known), MAX_FACTOR))
     factors[rivals] = exact(*rivals)
     return factors
 
 
-def batches(ground: SlopeGeometry, part: SearchSet, soil: Soil) -> Iterator[Array]:
-    """The factors of safety as (circle, sample), for a few samples at a time. A bank's worse side counts."""
+def batches(ground: SlopeGeometry, part: SearchSet, soil: Soil, known: Value = np.inf) -> Iterator[Array]:
+    """The factors of safety as (circle, sample), for a few samples at a time. A bank's worse side counts.
+
+    Those above what is already `known` of a sample may be lower bounds.
+    """
+    known = np.atleast_1d(known)
     own = max(np.size(value) for value in (*vars(ground).values(), part.trials.tangent[0, 0]))
     samples = max(own, *(values.shape[-1] for values in vars(soil).values()))
     shared, rows = ground.shared and own == 1, max(soil.su.shape[2], soil.su_gradient.shape[2], 16)
@@ -241,7 +275,10 @@ def batches(ground: SlopeGeometry, part: SearchSet, soil: Soil) -> Iterator[Arra
         clay, driving = _clay(circles, some, 0), _driving(circles, some)
         if max(len(some.su), len(some.su_gradient)) > 1:
             clay = np.minimum(clay, _clay(circles, some, 1))
-        factors = _with_fill(circles, some, clay, driving, shared) if ground.is_bank else clay / driving
+        least = known[batch] if len(known) == samples else known.max(keepdims=True)
+        factors = (
+            _with_fill(circles, some, clay, driving, shared, least) if ground.is_bank else clay / driving
+        )
         yield np.broadcast_to(factors, (len(factors), min(size, samples - start)))
 
 
@@ -249,7 +286,7 @@ def least_factor(section: Section, parts: Sequence[SearchSet]) -> Array:
     """The least factor of safety of each sample."""
     least = np.full(1, MAX_FACTOR)
     for ground, part in zip(section.grounds, parts, strict=True):
-        found = batches(ground, part, Soil.read(section, ground, part.mesh))
+        found = batches(ground, part, Soil.read(section, ground, part.mesh), least)
         least = np.minimum(least, np.concatenate([factors.min(axis=0) for factors in found]))
     return least
 
