@@ -16,15 +16,24 @@ from functools import partial
 from typing import Any
 
 from georel.contract import Check, Extent, Field, Model, Quantity, Shape, Value, as_field
-from softground.describe import CLAY_INPUTS
+from softground.misreadings import Profiles
 from softground.profile import NO_GRADIENT
-from softground.slip_circles.description import FACE, LIMIT_STATES, LOADS_AND_OPTIONS, review_of
+from softground.slip_circles.description import (
+    FACE,
+    LIMIT_STATES,
+    LOADS_AND_OPTIONS,
+    clay_inputs,
+    review_of,
+    review_profiles_of,
+)
 from softground.slip_circles.drawing import outline
 from softground.slip_circles.ground import SlopeGeometry
 from softground.slip_circles.preparation import prepare
 from softground.slip_circles.search import Section, slip_check
 
 __all__ = ["MODEL", "clay_slope"]
+
+_SURFACE = "crest"
 
 
 def clay_slope(
@@ -76,6 +85,10 @@ def review(values: Mapping[str, Any]) -> list[str]:
     return warnings
 
 
+def review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    return review_profiles_of(values, profiles, values["height"], _SURFACE)
+
+
 def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
     return _ground(greatest).extent
 
@@ -90,7 +103,7 @@ MODEL = Model(
     summary="A slope of undrained clay on a firm base: the least factor of safety of any slip circle.",
     inputs={
         **FACE,
-        **CLAY_INPUTS,
+        **clay_inputs(_SURFACE),
         "unit_weight": Quantity("kN/m³", "total unit weight of the clay", above=0),
         **LOADS_AND_OPTIONS,
     },
@@ -104,4 +117,6 @@ MODEL = Model(
     extent=extent,
     sketch=sketch,
     prepare=partial(prepare, section_of),
+    review_profiles=review_profiles,
+    surface=_SURFACE,
 )

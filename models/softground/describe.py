@@ -34,3 +34,8 @@ def box(
 ) -> Shape:
     """A rectangle of a sketch."""
     return Shape(kind, [(x[0], z[0]), (x[1], z[0]), (x[1], z[1]), (x[0], z[1])], label)
+
+
+def pressure(x: tuple[float, float], z: float, height: float) -> Shape:
+    """A load q that is spread over a level, drawn `height` tall."""
+    return Shape("pressure", [(x[0], z - height), (x[0], z), (x[1], z)], "q")

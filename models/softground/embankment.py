@@ -18,15 +18,25 @@ from typing import Any
 import numpy as np
 
 from georel.contract import Check, Extent, Field, Model, Quantity, Shape, Value, as_field
-from softground.describe import CLAY_INPUTS
+from softground.misreadings import Profiles, in_radians, in_tonnes, no_effect
 from softground.profile import NO_GRADIENT
-from softground.slip_circles.description import FACE, LIMIT_STATES, LOADS_AND_OPTIONS, review_of
+from softground.slip_circles.deep_slip import slip_in_fill
+from softground.slip_circles.description import (
+    FACE,
+    LIMIT_STATES,
+    LOADS_AND_OPTIONS,
+    clay_inputs,
+    review_of,
+    review_profiles_of,
+)
 from softground.slip_circles.drawing import outline
 from softground.slip_circles.ground import SlopeGeometry
 from softground.slip_circles.preparation import prepare
 from softground.slip_circles.search import Section, slip_check
 
 __all__ = ["MODEL", "embankment"]
+
+_SURFACE = "original ground surface"
 
 
 def embankment(
@@ -75,15 +85,26 @@ def section_of(arguments: Mapping[str, Any]) -> Section:
 
 def review(values: Mapping[str, Any]) -> list[str]:
     warnings = review_of(values, "fill_unit_weight")
+    warnings += in_radians(values, "fill_friction_angle") + in_tonnes(values, "fill_unit_weight")
+    if values["crest_width"] == 0:
+        warnings += no_effect(values, embankment, "on a crest of no width", "surcharge")
     face = np.tan(np.radians(values["fill_friction_angle"])) * values["slope_ratio"]
     if values["fill_cohesion"] == 0 and face < 1.5:
         warnings.append(
-            f"The fill has no cohesion, so the skin of its face slips at a factor of safety of {face:.2f}, "
+            f"The fill has no cohesion, so the skin of its face ravels at a factor of safety of {face:.2f}, "
             "whatever the clay. If the face is protected, give a small fill_cohesion."
         )
     if values["su"] + values["su_gradient"] * values["base_depth"] < 0:
         warnings.append("su_gradient makes the strength negative above the firm base.")
     return warnings
+
+
+def review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    return review_profiles_of(values, profiles, 0.0, _SURFACE)
+
+
+def explain(arguments: Mapping[str, Any]) -> dict[str, str]:
+    return {"slip": slip_in_fill(section_of(arguments))}
 
 
 def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
@@ -104,7 +125,7 @@ MODEL = Model(
         "fill_unit_weight": Quantity("kN/m³", "total unit weight of the fill", above=0),
         "fill_friction_angle": Quantity("°", "friction angle of the fill", at_least=0, at_most=60),
         "fill_cohesion": Quantity("kPa", "cohesion of the fill", at_least=0),
-        **CLAY_INPUTS,
+        **clay_inputs(_SURFACE),
         **LOADS_AND_OPTIONS,
     },
     limit_states=LIMIT_STATES,
@@ -117,4 +138,7 @@ MODEL = Model(
     extent=extent,
     sketch=sketch,
     prepare=partial(prepare, section_of),
+    review_profiles=review_profiles,
+    explain=explain,
+    surface=_SURFACE,
 )

@@ -108,6 +108,8 @@ def goda_pressures(
     `offshore_depth` is that five significant wave heights from the wall. Every result is finite and
     continuous for any draw: a negative wave counts as none.
     """
+    if type(angle) in (int, float):  # as typed in a call, and not drawn
+        _refuse_degrees(float(angle))
     depth, base, berm, offshore = (
         np.maximum(water_depth if own is None else own, LEAST_LENGTH)
         for own in (water_depth, base_depth, berm_depth, offshore_depth)
@@ -137,7 +139,7 @@ def _load(part: str, summary: str) -> Callable[..., Value]:
     return load
 
 
-goda_force = _load("force", "Goda's horizontal wave force on an upright wall, in kN/m.")
+goda_force = _load("force", "Goda's horizontal force of the highest wave on an upright wall, in kN/m.")
 goda_moment = _load("moment", "The moment of that force about the wall's base, in kN·m/m.")
 goda_uplift = _load("uplift", "Goda's uplift pressure at the seaward toe of the base, in kPa.")
 
@@ -152,17 +154,39 @@ def _refuse_impossible(values: Mapping[str, Any]) -> None:
     for name in ("base_depth", "berm_depth"):
         if (values[name] or 0) > 1.0001 * values["water_depth"]:
             raise ValueError(f"{name} cannot exceed water_depth: the waves load nothing below the sea bed.")
-    if abs(values["angle"]) > 1.0001 * np.pi / 2:
-        raise ValueError(
-            f"angle is in radians, up to pi / 2. For degrees, write {values['angle']:g} * pi / 180."
+    _refuse_degrees(values["angle"])
+
+
+def _refuse_degrees(angle: float) -> None:
+    if abs(angle) > 1.0001 * np.pi / 2:
+        raise ValueError(f"angle is in radians, up to pi / 2. For degrees, write {angle:g} * pi / 180.")
+
+
+def _misreadings(values: Mapping[str, Any]) -> list[str]:
+    height, depth, warnings = values["wave_height"], values["water_depth"], []
+    if abs(values["angle"]) > np.radians(75):
+        warnings.append("angle is from the wall's normal, so this wave runs along the wall. Head-on is 0.")
+    if values["period"] > 30:
+        warnings.append(f"period is in seconds, and {values['period']:.3g} s is no wind wave or swell.")
+    if values["berm_width"] > 0 and (values["berm_depth"] or depth) >= depth:
+        warnings.append("berm_width is given, but there is no mound. Give berm_depth too.")
+    if (values["offshore_depth"] or depth) > depth + height:
+        warnings.append(
+            "offshore_depth is the depth five significant wave heights from the wall, not in deep water. "
+            "This one needs a bed steeper than 1 in 3."
         )
+    if values["freeboard"] > max(depth, 1.5 * height) and height > 0:
+        warnings.append(
+            "freeboard is from still water up to the crest. This one looks like the wall's height."
+        )
+    return warnings
 
 
 def review(values: Mapping[str, Any]) -> list[str]:
     """Warnings about a wave and a wall, from their nominal values."""
     _refuse_impossible(values)
     found, height, depth = goda_pressures(**values), values["wave_height"], values["water_depth"]
-    warnings = []
+    warnings = _misreadings(values)
     if found.alpha_impulsive > max(found.alpha_2, _SLIGHT):
         warnings.append(
             f"The wave breaks on the wall with impulsive pressure: Takahashi's coefficient is "

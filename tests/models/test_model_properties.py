@@ -237,7 +237,7 @@ def test_any_one_input_can_be_the_only_random_one(case):
         ("circle-sekiguchi", {}, "Houlsby's is used"),
         ("abutment", {"pile_spacing": 2.0}, "2.4 to 7.5"),
         ("abutment", {"su": 500.0}, "No fill up to 100 m"),
-        ("abutment-moving", {"su": 0.0}, "shrinks to the mudline"),
+        ("abutment-moving", {"su": 0.0}, "shrinks to the surface"),
         ("settlement", {"footing_diameter": 0.5}, "132 times"),
     ],
 )

@@ -7,6 +7,7 @@ from georel.contract import Extent, Model, Quantity, Shape
 from softground.circular_footing.envelopes import ENVELOPES
 from softground.circular_footing.mechanics import circular_footing
 from softground.describe import CLAY_INPUTS, bias_inputs, box
+from softground.misreadings import Profiles, gradient_twice, weak_layer
 from softground.profile import LEAST_LENGTH
 
 LIMIT_STATES = {
@@ -43,7 +44,20 @@ def review(values: Mapping[str, Any]) -> list[str]:
             )
     if abs(values["su_gradient"]) * values["radius"] > 2.5 * values["su"]:
         warnings.append("The envelopes are for uniform clay, but su_gradient · diameter is over 5 times su.")
+    if values["envelope"] == "vesic" and values["shape_factor"] > 1:
+        warnings.append("Vesic's envelope already has the gain of a circle, so shape_factor adds it again.")
+    if (depth := values["averaging_depth"]) > 2:
+        warnings.append(
+            f"averaging_depth is in radii, not metres, so it reaches {depth * values['radius']:.3g} m."
+        )
     return warnings
+
+
+def review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    radius, depth = values["radius"], values["averaging_depth"] * values["radius"]
+    return weak_layer(values, profiles, (0.0, depth), (0.0, radius)) + gradient_twice(
+        values, profiles, radius
+    )
 
 
 def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
@@ -80,4 +94,5 @@ MODEL = Model(
     review=review,
     extent=extent,
     sketch=sketch,
+    review_profiles=review_profiles,
 )

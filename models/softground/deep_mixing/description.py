@@ -6,7 +6,18 @@ from typing import Any
 from georel.contract import Extent, Model, Quantity, Shape
 from softground.deep_mixing.forces import buoyancy
 from softground.deep_mixing.mechanics import BEARING_ZONE, PATTERNS, SUPPORTS, deep_mixing
-from softground.describe import CLAY_INPUTS, bias_inputs, box, outside
+from softground.describe import CLAY_INPUTS, bias_inputs, box, outside, pressure
+from softground.misreadings import (
+    Profiles,
+    averaged,
+    gradient_twice,
+    in_radians,
+    in_tonnes,
+    no_effect,
+    not_submerged,
+    not_water,
+    weak_layer,
+)
 from softground.profile import LEAST_LENGTH
 
 LIMIT_STATES = {
@@ -84,7 +95,57 @@ def review(values: Mapping[str, Any]) -> list[str]:
         )
     if values["horizontal_load"] > 0 and values["load_height"] == 0:
         warnings.append("load_height is 0, so horizontal_load acts at the mudline.")
+    return warnings + _other_units(values) + _ignored(values)
+
+
+def _other_units(values: Mapping[str, Any]) -> list[str]:
+    submerged = "unit_weight", "treated_unit_weight", "fill_submerged_unit_weight", "base_unit_weight"
+    warnings = not_submerged(values, *submerged) + not_water(values) + in_tonnes(values, "fill_unit_weight")
+    warnings += in_radians(values, "fill_friction_angle", "base_friction_angle")
+    if values["treated_strength"] < 20:
+        warnings.append(
+            f"treated_strength is in kPa, not MPa: {values['treated_strength']:.3g} is very weak."
+        )
+    if 0 < values["cv"] < 1e-2:
+        warnings.append(
+            f"cv is in m²/year, not in m²/s or cm²/s: at {values['cv']:.3g} the clay hardly drains."
+        )
+    if values["cv"] > 0 and values["consolidation_time"] > 100:
+        warnings.append(
+            f"consolidation_time is in years, not days, and {values['consolidation_time']:g} is long."
+        )
+    if values["strength_ratio"] > 1:
+        warnings.append(
+            f"strength_ratio is usually near 0.3, not {values['strength_ratio']:.3g}. It is no percentage."
+        )
     return warnings
+
+
+def _ignored(values: Mapping[str, Any]) -> list[str]:
+    """Inputs that were given, but which these options leave without effect."""
+    timed, unloaded = values["consolidation_time"] > 0, values["fill_height"] == values["surcharge"] == 0
+    fill = "fill_width", "fill_unit_weight", "fill_submerged_unit_weight", "fill_friction_angle"
+    cases = [
+        (
+            values["support"] == "floating",
+            'with support = "floating"',
+            "base_friction_angle",
+            "base_unit_weight",
+        ),
+        (values["pattern"] == "block", 'with pattern = "block"', "short_wall_depth"),
+        (not timed, "without a consolidation_time", "cv", "drainage_length"),
+        (not timed and values["consolidation"] == 0, "without consolidation", "strength_ratio"),
+        (unloaded, "without a fill_height", *fill, "consolidation", "consolidation_time"),
+    ]
+    return [note for holds, *rest in cases if holds for note in no_effect(values, deep_mixing, *rest)]
+
+
+def review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    base, below = values["depth"], values["depth"] + BEARING_ZONE * values["width"]
+    warnings = gradient_twice(values, profiles, below) + averaged(profiles, 0.0, base, "cv", "strength_ratio")
+    if values["support"] == "floating":  # sliding reads the strength at the base alone
+        return warnings + weak_layer(values, profiles, (base, base), (base, base + values["width"] / 2))
+    return warnings + averaged(profiles, base, below, "base_friction_angle")
 
 
 def _refuse_contradictions(values: Mapping[str, Any]) -> None:
@@ -129,6 +190,8 @@ def sketch(values: Mapping[str, Any]) -> list[Shape]:
         shapes.append(box("fill", site, (depth, bottom), "sand"))
     if fill > 0:
         shapes.append(box("fill", (site[0], back), (-fill, 0), "fill"))
+    if values["surcharge"] > 0:
+        shapes.append(pressure((site[0], values["fill_width"] - toe), -fill, toe / 6))
     shapes.append(box("structure", (-toe, toe), (0, depth), "treated soil"))
     shapes.append(box("structure", (back, front), (-top, 0), "caisson"))
     if values["horizontal_load"] > 0:
@@ -150,4 +213,6 @@ MODEL = Model(
     review=review,
     extent=extent,
     sketch=sketch,
+    review_profiles=review_profiles,
+    surface="mudline",
 )

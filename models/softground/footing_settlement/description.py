@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from georel.contract import Extent, Model, Quantity, Shape
-from softground.describe import bias_inputs, box, outside
+from softground.describe import bias_inputs, box, outside, pressure
 from softground.footing_settlement.hyperbola import RIGID
 from softground.footing_settlement.mechanics import footing_settlement
 from softground.profile import LEAST_LENGTH
@@ -40,6 +40,10 @@ def review(values: Mapping[str, Any]) -> list[str]:
             f"Bearing-capacity theory gives at most {size:.3g} times on sand (slope_size_exponent = -1), "
             "and no gain on clay (0)."
         )
+    if values["initial_modulus"] < 500:
+        warnings.append(
+            f"initial_modulus is in kPa/m, not kPa/mm or MPa/m: {values['initial_modulus']:.3g} is very soft."
+        )
     if values["allowed_settlement"] > values["footing_diameter"] / 4:
         warnings.append("allowed_settlement is over a quarter of the diameter. It is in metres, not mm.")
     return warnings
@@ -57,7 +61,7 @@ def sketch(values: Mapping[str, Any]) -> list[Shape]:
     return [
         box("soil", (-size, size), (0, size), "ground"),
         box("structure", (-size / 2, size / 2), (-size / 8, 0)),
-        Shape("load", [(0, -size / 2), (0, -size / 8)], "q"),
+        pressure((-size / 2, size / 2), -size / 8, size / 5),
     ]
 
 

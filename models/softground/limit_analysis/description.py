@@ -10,8 +10,10 @@ from georel.contract import Extent, Quantity
 from softground.describe import bias_inputs
 from softground.limit_analysis.foundation import MOST_RESOLUTION, Foundation
 from softground.limit_analysis.geometry import LAYERED_EXTENT_FACTOR
-from softground.limit_analysis.preparation import LEAST_SOLVES
+from softground.limit_analysis.preparation import LEAST_SOLVES, MOST_SOLVES
 from softground.limit_analysis.sections import BASES
+from softground.limit_analysis.solver import solve
+from softground.misreadings import Profiles, gradient_twice, not_submerged
 
 LIMIT_STATES = {
     "bearing": Quantity(
@@ -25,7 +27,9 @@ OPTIONS = {
     "resolution": Quantity(
         "-", "fineness of the layout, a whole number", at_least=1, at_most=MOST_RESOLUTION
     ),
-    "library_solves": Quantity("-", "most sections solved to enrich the library", at_least=LEAST_SOLVES),
+    "library_solves": Quantity(
+        "-", "most sections solved to enrich the library", at_least=LEAST_SOLVES, at_most=MOST_SOLVES
+    ),
     **bias_inputs(LIMIT_STATES),
 }
 
@@ -48,7 +52,9 @@ def review_of(foundation: Foundation, values: Mapping[str, Any]) -> list[str]:
     geometry, leg, resolution = section.geometry, float(section.leg[0]), section.spec.resolution
     at_base = values["su"] + values["su_gradient"] * geometry.depth * leg
     vertical, moment = float(loads.vertical), abs(float(loads.horizontal * loads.height))
-    warnings = []
+    if values["library_solves"] % 1:
+        raise ValueError("library_solves must be a whole number.")
+    warnings = not_submerged(values, "unit_weight") if geometry.depth > 0 else []
     if resolution == 1 and values["bearing_bias"] >= 1:
         warnings.append(
             "Limit analysis is an upper bound. At resolution 1 it overstates the known capacities of a strip "
@@ -74,3 +80,19 @@ def review_of(foundation: Foundation, values: Mapping[str, Any]) -> list[str]:
     if geometry.depth == 0 and values["base"] == "smooth" and loads.horizontal != 0:
         warnings.append("A smooth base on the surface cannot resist any horizontal load.")
     return warnings
+
+
+def review_profiles_of(foundation: Foundation, values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    return gradient_twice(values, profiles, extent_of(foundation).depth)
+
+
+def explanation(foundation: Foundation) -> dict[str, str]:
+    """Of one sample, if the ground that is searched is too small for it."""
+    if not foundation.ground.varies or not solve(foundation.sections()).mechanisms[0].confined:
+        return {}
+    advice = (
+        ""
+        if foundation.ground.boundaries
+        else " Give a crust as layers, under which twice as much is searched."
+    )
+    return {"bearing": f"The mechanism reaches the edge of the ground searched: a larger may govern.{advice}"}

@@ -11,7 +11,7 @@ _FAINTEST = 0.01  # of the largest slip: lines that slip less are not drawn
 
 
 def structure(section: Sections) -> Shape:
-    """The outline, with a nominal height above the mudline."""
+    """The outline, with a nominal height above the ground."""
     geometry, leg = section.geometry, float(section.leg[0])
     half = [(geometry.width / 2, -0.4), (geometry.width / 2, geometry.depth)]
     if geometry.spacing:

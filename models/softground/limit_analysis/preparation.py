@@ -18,7 +18,7 @@ from softground.limit_analysis.mechanism_set import MechanismSet, merge
 from softground.limit_analysis.sections import Sections
 from softground.limit_analysis.solver import solve
 
-LEAST_SOLVES = 16
+LEAST_SOLVES, MOST_SOLVES = 16, 20_000
 _TOLERANCE = 4e-3
 """The mean error at which enrichment stops. It falls as `library_solves` rises above the usual."""
 _USUAL_SOLVES = 480

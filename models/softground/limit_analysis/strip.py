@@ -17,11 +17,20 @@ from typing import Any
 
 from georel.contract import Check, Extent, Field, Model, Quantity, Shape, Value
 from softground.describe import CLAY_INPUTS, box
-from softground.limit_analysis.description import LIMIT_STATES, OPTIONS, VALIDITY, extent_of, review_of
+from softground.limit_analysis.description import (
+    LIMIT_STATES,
+    OPTIONS,
+    VALIDITY,
+    explanation,
+    extent_of,
+    review_of,
+    review_profiles_of,
+)
 from softground.limit_analysis.drawing import structure
 from softground.limit_analysis.foundation import Foundation, exact_bearing
 from softground.limit_analysis.preparation import ModelAdapter, prepare
 from softground.limit_analysis.sections import Clay, Loads
+from softground.misreadings import Profiles
 from softground.profile import NO_GRADIENT
 
 
@@ -65,6 +74,14 @@ def _review(values: Mapping[str, Any]) -> list[str]:
     return review_of(_foundation(values), values)
 
 
+def _review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    return review_profiles_of(_foundation(values), values, profiles)
+
+
+def _explain(arguments: Mapping[str, Any]) -> dict[str, str]:
+    return explanation(_foundation(arguments))
+
+
 def _extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
     return extent_of(_foundation(greatest))
 
@@ -88,17 +105,19 @@ STRIP = Model(
     summary="A rigid strip on clay under V, H and M, by limit analysis: failure finds the weakest path.",
     inputs={
         "width": Quantity("m", "width B of the strip", above=0),
-        "embedment": Quantity("m", "depth D of the base below the mudline", at_least=0),
+        "embedment": Quantity("m", "depth D of the base below the ground surface", at_least=0),
         **CLAY_INPUTS,
         "unit_weight": Quantity("kN/m³", "submerged unit weight of the clay", at_least=0),
         "vertical_load": Quantity("kN/m", "vertical load V, with the strip's weight and less its buoyancy"),
         "horizontal_load": Quantity("kN/m", "horizontal load H, towards +x"),
-        "load_height": Quantity("m", "height of H above the mudline"),
+        "load_height": Quantity("m", "height of H above the ground surface"),
         **OPTIONS,
     },
     limit_states=LIMIT_STATES,
     validity=VALIDITY,
     review=_review,
+    review_profiles=_review_profiles,
+    explain=_explain,
     extent=_extent,
     sketch=_sketch,
     prepare=partial(prepare, ModelAdapter(strip_limit_analysis, _foundation, ("width", "embedment"))),

@@ -17,10 +17,19 @@ from functools import partial
 from typing import Any
 
 from georel.contract import Check, Extent, Field, Model, Quantity, Value
-from softground.limit_analysis.description import LIMIT_STATES, OPTIONS, VALIDITY, extent_of, review_of
+from softground.limit_analysis.description import (
+    LIMIT_STATES,
+    OPTIONS,
+    VALIDITY,
+    explanation,
+    extent_of,
+    review_of,
+    review_profiles_of,
+)
 from softground.limit_analysis.foundation import Foundation, exact_bearing
 from softground.limit_analysis.preparation import ModelAdapter, prepare
 from softground.limit_analysis.sections import Clay, Loads
+from softground.misreadings import Profiles, not_water
 from softground.profile import NO_GRADIENT
 from softground.twin_foundation import MODEL as FORMULAS
 from softground.twin_foundation import net_load
@@ -72,13 +81,21 @@ def _foundation(values: Mapping[str, Any]) -> Foundation:
 def _review(values: Mapping[str, Any]) -> list[str]:
     if (values["deck_level"] > 0) != (values["deck_thickness"] > 0):
         raise ValueError("A deck that can submerge needs both deck_level and deck_thickness above 0.")
-    warnings = review_of(_foundation(values), values)
+    warnings = review_of(_foundation(values), values) + not_water(values)
     if values["embedment"] > 0 and values["bearing_bias"] >= 1:
         warnings.append(
             "With embedded legs the vertical load tests gave way in local shear, at only 0.48 to 0.66 of "
             "this model's collapse load. Allow for that with bearing_bias."
         )
     return warnings
+
+
+def _review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    return review_profiles_of(_foundation(values), values, profiles)
+
+
+def _explain(arguments: Mapping[str, Any]) -> dict[str, str]:
+    return explanation(_foundation(arguments))
 
 
 def _extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
@@ -99,6 +116,9 @@ TWIN = Model(
     limit_states=LIMIT_STATES,
     validity=VALIDITY,
     review=_review,
+    review_profiles=_review_profiles,
+    explain=_explain,
+    surface="mudline",
     extent=_extent,
     sketch=FORMULAS.sketch,
     prepare=partial(

@@ -5,6 +5,7 @@ from typing import Any
 
 from georel.contract import Extent, Model, Quantity, Shape
 from softground.describe import CLAY_INPUTS, bias_inputs, box, outside
+from softground.misreadings import Profiles, gradient_twice, in_radians, in_tonnes
 from softground.piled_abutment.mechanics import piled_abutment
 from softground.piled_abutment.mechanism import TALLEST, Abutment
 from softground.piled_abutment.upper_bound import upper_bound
@@ -20,7 +21,7 @@ INPUTS = {
     "abutment_width": Quantity("m", "width B of the abutment, along the bridge", above=0),
     "pile_diameter": Quantity("m", "diameter d of a pile", above=0),
     "pile_spacing": Quantity("m", "distance between pile centres in a row", above=0),
-    "pile_rows": Quantity("-", "number of rows that the clay flows through", at_least=1),
+    "pile_rows": Quantity("-", "number of rows that the clay flows through", at_least=1, at_most=20),
     "pile_length": Quantity("m", "length in the clay, down to the layer that fixes the tips", above=0),
     "moment_capacity": Quantity("kN·m", "bending capacity of one pile, under its axial load", above=0),
     "fill_height": Quantity("m", "height H of the backfill", at_least=0),
@@ -44,6 +45,9 @@ def review(values: Mapping[str, Any]) -> list[str]:
         *outside("pile_length / pile_diameter", values["pile_length"] / values["pile_diameter"], 10, 14),
         *outside("dilation_angle", values["dilation_angle"], 5, 34),
         *outside("displacement_ratio", values["displacement_ratio"], 0, 0.2),
+        *in_radians(values, "fill_friction_angle"),
+        *in_radians(values, "dilation_angle", below=0.8),
+        *in_tonnes(values, "fill_unit_weight"),
     ]
     if values["pile_rows"] != 2:
         warnings.append("Only two rows of piles were tested.")
@@ -68,10 +72,14 @@ def _mechanism_warnings(values: Mapping[str, Any]) -> list[str]:
         return [f"No fill up to {TALLEST:g} m makes this clay flow, so that is given as the failure height."]
     if ratio > 0 and failure.plastic_depth < length / 50:
         return [
-            "The critical mechanism shrinks to the mudline: the fill pushes the abutment and no clay flows. "
+            "The critical mechanism shrinks to the surface: the fill pushes the abutment and no clay flows. "
             "The results are not reliable. Use displacement_ratio = 0 with a lower dilation_angle."
         ]
     return []
+
+
+def review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    return gradient_twice(values, profiles, values["pile_length"])
 
 
 def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
@@ -107,4 +115,6 @@ MODEL = Model(
     review=review,
     extent=extent,
     sketch=sketch,
+    review_profiles=review_profiles,
+    surface="original ground surface",
 )

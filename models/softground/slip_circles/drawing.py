@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from georel.contract import Array, Shape
-from softground.describe import box
+from softground.describe import box, pressure
 from softground.slip_circles.ground import SlopeGeometry, of_samples
 from softground.slip_circles.search import SearchSet, Section, Soil, batches
 
@@ -28,8 +28,7 @@ def outline(ground: SlopeGeometry, water_level: float, surcharge: float) -> list
         surface = [(-side, crest), (edge, crest), (toe, toe_z), (side, toe_z)]
         shapes.append(Shape("soil", [*surface, (side, base), (-side, base)], "clay"))
     if surcharge > 0:
-        middle = 0.0 if ground.is_bank else (edge - side) / 2
-        shapes.append(Shape("load", [(middle, crest - (height + depth) / 4), (middle, crest)], "q"))
+        shapes.append(pressure((-edge if ground.is_bank else -side, edge), crest, (height + depth) / 8))
     return shapes
 
 

@@ -256,7 +256,7 @@ def batches(ground: SlopeGeometry, part: SearchSet, soil: Soil, known: Value = n
     Those above what is already `known` of a sample may be lower bounds.
     """
     known = np.atleast_1d(known)
-    own = max(np.size(value) for value in (*vars(ground).values(), part.trials.tangent[0, 0]))
+    own = max(np.size(value) for value in (*vars(ground).values(), part.trials.tangent[0, :1]))
     samples = max(own, *(values.shape[-1] for values in vars(soil).values()))
     shared, rows = ground.shared and own == 1, max(soil.su.shape[2], soil.su_gradient.shape[2], 16)
     size = (
@@ -286,8 +286,9 @@ def least_factor(section: Section, parts: Sequence[SearchSet]) -> Array:
     """The least factor of safety of each sample."""
     least = np.full(1, MAX_FACTOR)
     for ground, part in zip(section.grounds, parts, strict=True):
-        found = batches(ground, part, Soil.read(section, ground, part.mesh), least)
-        least = np.minimum(least, np.concatenate([factors.min(axis=0) for factors in found]))
+        if len(part.trials):
+            found = batches(ground, part, Soil.read(section, ground, part.mesh), least)
+            least = np.minimum(least, np.concatenate([factors.min(axis=0) for factors in found]))
     return least
 
 

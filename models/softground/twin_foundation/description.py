@@ -6,6 +6,7 @@ from typing import Any
 from georel.contract import Extent, Model, Quantity, Shape
 from softground.bearing_capacity import TERZAGHI_FACTORS
 from softground.describe import CLAY_INPUTS, bias_inputs, box, outside
+from softground.misreadings import Profiles, gradient_twice, not_submerged, not_water, weak_layer
 from softground.profile import LEAST_LENGTH
 from softground.twin_foundation.mechanics import SLIDING_METHODS, net_load, twin_foundation
 
@@ -60,6 +61,9 @@ def review(values: Mapping[str, Any]) -> list[str]:
     spacing = values["leg_spacing"] / values["leg_width"]
     warnings = outside("embedment / leg_width", depth, 0, 1.67)
     warnings += outside("leg_spacing / leg_width", spacing, 1, 2 if values["horizontal_load"] > 0 else 3)
+    warnings += not_submerged(values, "unit_weight") + not_water(values)
+    if values["horizontal_load"] > 0 and values["load_height"] == 0:
+        warnings.append("load_height is 0, so horizontal_load acts at the mudline.")
     if load <= 0:
         warnings.append(
             f"The structure floats: its buoyancy exceeds its weight by {-load:.3g} kN/m. "
@@ -81,6 +85,13 @@ def review(values: Mapping[str, Any]) -> list[str]:
             "embedment was tested. Allow for that with sliding_bias."
         )
     return warnings
+
+
+def review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
+    leg, base = values["leg_width"], values["embedment"]
+    top = max(base - leg / 2, 0.0)
+    warnings = weak_layer(values, profiles, (top, top + leg), (top, base + leg))
+    return warnings + gradient_twice(values, profiles, base + leg)
 
 
 def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
@@ -120,4 +131,6 @@ MODEL = Model(
     review=review,
     extent=extent,
     sketch=sketch,
+    review_profiles=review_profiles,
+    surface="mudline",
 )

@@ -15,6 +15,15 @@ from georel.reliability.estimate import Estimate
 from georel.status import sentences
 
 
+def explanations(problem: Problem) -> dict[str, str]:
+    """By limit state, what the model says of its nominal result."""
+    inputs = problem.setup
+    if inputs.model.explain is None:
+        return {}
+    found = inputs.model.explain({**inputs.signature.defaults, **inputs.arguments(inputs.nominal)})
+    return {name: str(words) for name, words in found.items() if words}
+
+
 @analysis
 def evaluate(problem: Problem) -> xr.Dataset:
     """Each limit state's `margin` at nominal values, with the `resistance` and `load` of a `Check`.
@@ -36,9 +45,12 @@ def evaluate(problem: Problem) -> xr.Dataset:
     governing = int(np.argmin(margin if np.isnan(factor).all() else order))
     rows = [*range(len(margin)), governing][: len(event.labels)]
     states, before = [], "Nominal values are those before the observations." * bool(event.observed)
-    for invalid, year in zip(np.isnan(margin).tolist(), years, strict=True):
+    said = {} if np.isnan(margin).any() else explanations(problem)
+    for name, invalid, year in zip(event.names, np.isnan(margin).tolist(), years, strict=True):
         why = "The model cannot be evaluated at nominal values." * invalid
-        message = sentences(why, f"This is its weakest year, {year}." * problem.timeline.dated, before)
+        message = sentences(
+            why, f"This is its weakest year, {year}." * problem.timeline.dated, before, said.get(name, "")
+        )
         states.append(Estimate(evaluations=1, status="failed" if invalid else "ok", message=message))
     states.append(replace(states[governing], message=f"{event.names[governing]} governs."))
     table = {"margin": margin, "resistance": resistance, "load": load, "factor_of_safety": factor}

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from georel.analyses.labels import LIMIT_STATE
+from georel.analyses.nominal import explanations
 from georel.analyses.realisations import PLACES, on_nodes
 from georel.analyses.running import run
 from georel.contract import Array, Quantity
@@ -25,6 +26,7 @@ from georel.problem.definition import Problem
 from georel.problem.realisation import plain
 from georel.problem.signature import Formulas
 from georel.reliability.job import Block, Job, numbered
+from georel.reliability.quantiles import with_factors
 from georel.results.findings import least_reliable_first
 from georel.results.reading import Reading
 
@@ -76,6 +78,7 @@ def input_rows(problem: Problem) -> list[dict[str, Any]]:
             "name": name,
             "unit": problem.unit_of(name),
             "description": known[name].description if name in known else "",
+            "remark": str(problem.descriptions.get(name, "")),
             "nominal": nominal[name] if isinstance(nominal[name], _Plain) else str(nominal[name]),
             "definition": describe(problem.inputs[name]) if name in problem.inputs else "default",
         }
@@ -96,6 +99,7 @@ def _model(problem: Problem) -> dict[str, Any]:
         "name": model.name,
         "summary": model.summary,
         "validity": model.validity,
+        "surface": model.surface,
         "limit_states": {
             name: {"unit": state.unit, "description": state.description}
             for name, state in {**states, **model.limit_states}.items()
@@ -201,16 +205,29 @@ def _histogram(values: Array) -> dict[str, Any]:
     }
 
 
+def _factor_histogram(factors: Array, resistance: float, load: float) -> dict[str, Any]:
+    """Under `factor`, if there is one at nominal values and in most samples. No bin straddles 1."""
+    if not load > 0 or np.isfinite(factors).mean() < 0.9:
+        return {}
+    found = _histogram(factors - 1)
+    return {
+        "factor": found
+        | {"edges": [edge + 1 for edge in found["edges"]], "nominal": float(resistance / load)}
+    }
+
+
 def margin_histograms(problem: Problem, seed: int, samples: int) -> dict[str, Any]:
-    """Of each limit state's margin at its weakest section, by plain sampling."""
+    """Of each limit state's margin and factor of safety at its weakest section, by plain sampling."""
     if not samples or not problem.setup.space.dimension or problem.service_life or problem.observations:
         return {}
 
     def work(job: Job, _: Diagnostics) -> dict[str, Any]:
-        values = np.concatenate(job.map(_least_margins, numbered(samples, job.piece(samples))), axis=1)
+        pieces = job.on(with_factors(job.event)).map(_least_margins, numbered(samples, job.piece(samples)))
+        margins, factors = np.split(np.concatenate(pieces, axis=1), 2)
+        rows = zip(job.event.names, margins, factors, *job.event.model.nominal(), strict=True)
         return {
-            name: _histogram(own) | {"nominal": float(nominal)}
-            for name, own, nominal in zip(job.event.names, values, job.event.model.nominal()[0], strict=True)
+            name: _histogram(own) | {"nominal": float(nominal)} | _factor_histogram(factor, *sides)
+            for name, own, factor, nominal, *sides in rows
         }
 
     return run(problem, seed, work)
@@ -247,6 +264,7 @@ def overview(problem: Problem, *, stream: int, samples: int) -> xr.Dataset:
     parts: dict[str, Callable[[], Any]] = {
         "inputs": partial(input_rows, problem),
         "model": partial(_model, problem),
+        "explanations": partial(explanations, problem),
         "sketch": partial(sketch, problem),
         "biases": partial(biases, problem),
         "fields": partial(realisations, problem, stream),

@@ -45,29 +45,35 @@ def importance(
     return style.finish(ax, title, x, case=finding.case, grid="x")
 
 
-def margin(result: Described, ax: Axes | None = None, *, limit_state: str | None = None) -> Axes:
-    """A histogram of a limit state's margin at its weakest section. Given a problem, it samples the model."""
+def margin(
+    result: Described, ax: Axes | None = None, *, limit_state: str | None = None, of: str | None = None
+) -> Axes:
+    """A histogram `of` a limit state's "factor_of_safety", if it has one, or its "margin".
+
+    It is at the weakest section. Given a problem, it samples the model.
+    """
     reading = described(result, sampled=True)
     histograms = reading.part("margins", "The analyses ran the model too few times to draw its margin.")
     first = [governing(reading.focus).limit_state] if reading.cases else []
     name = choose("limit_state", limit_state, [name for name in (*first, *histograms) if name in histograms])
-    own = histograms[name]
+    own, what, limit, unit = histograms[name], "margin", 0, reading.margin_unit(name)
+    if choose("of", of, ["factor_of_safety"] * ("factor" in own) + ["margin"]) != "margin":
+        own, what, limit, unit = own["factor"], "factor of safety", 1, ""
     if not own["edges"]:
         raise Absent(f"No sampled margin of {name} is finite.")
     ax, edges = style.new_axes(ax), np.array(own["edges"])
     shares = 100 * np.array(own["counts"]) / own["samples"]
     ax.stairs(shares, edges, fill=True, color=style.SKY)
-    ax.axvline(0, color=style.RED, linewidth=1.1)
+    ax.axvline(limit, color=style.RED, linewidth=1.1)
     if np.isfinite(own["nominal"]):
         ax.axvline(own["nominal"], color=style.INK, ls=":", linewidth=1.1, label="at nominal values")
     low, high = ax.get_xlim()
-    low = min(low, -0.08 * (high - low))
-    ax.axvspan(low, 0, color=style.RED, alpha=0.25, linewidth=0, label="failure: margin ≤ 0")
+    low = min(low, limit - 0.08 * (high - low))
+    ax.axvspan(low, limit, color=style.RED, alpha=0.25, linewidth=0, label=f"failure: {limit} or less")
     ax.set_xlim(low, high)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     title = f"{name}: {own['failures']:,} of {own['samples']:,} samples fail"
-    x = with_unit("margin", reading.margin_unit(name))
-    return style.finish(ax, title, x, "share of samples (%)", case=reading.overview_case)
+    return style.finish(ax, title, with_unit(what, unit), "share of samples (%)", case=reading.overview_case)
 
 
 def convergence(result: Result, ax: Axes | None = None, *, limit_state: str | None = None) -> Axes:

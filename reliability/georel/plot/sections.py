@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Polygon
 from matplotlib.path import Path
 
+from georel.contract import Array
 from georel.plot import style
 from georel.plot.described import Described, described
 from georel.plot.fields import PLACES, design_fields, draw_layers, draw_map, failing_section
@@ -39,15 +40,38 @@ def _label_place(shape: dict[str, Any], later: Sequence[dict[str, Any]]) -> tupl
     return float(x), float(z)
 
 
+def _arrow(ax: Axes, start: Any, end: Any, width: float) -> None:
+    arrow = {"arrowstyle": "-|>", "color": style.RED, "linewidth": width, "shrinkA": 0, "shrinkB": 0}
+    ax.annotate("", tuple(end), tuple(start), arrowprops=arrow | ({"mutation_scale": 6} if width < 1 else {}))
+
+
+def _spread(ax: Axes, points: Array) -> None:
+    """A row of arrows under a line, from the level of the first point down to the line between the last."""
+    top, (left, right) = points[0, 1], points[-2:]
+    count = np.clip(1 + abs(right[0] - left[0]) / max(abs(left[1] - top), 1e-9), 2, 16)
+    for x, z in np.linspace(left, right, round(count)):
+        _arrow(ax, (x, top), (x, z), 0.8)
+    ax.plot([left[0], right[0]], [top, top], color=style.RED, linewidth=0.8)
+
+
 def _draw(ax: Axes, shapes: Sequence[dict[str, Any]]) -> None:
     """Paint the shapes in order. The legend names those that have no label of their own."""
     for number, shape in enumerate(shapes):
         kind, points, text = shape["kind"], np.array(shape["points"]), style.literal(shape["label"], 24)
         ax.update_datalim(points)
         if kind == "load":
-            arrow = {"arrowstyle": "-|>", "color": style.RED, "linewidth": 1.5, "shrinkA": 0, "shrinkB": 0}
-            ax.annotate("", tuple(points[-1]), tuple(points[0]), arrowprops=arrow)
+            _arrow(ax, points[0], points[-1], 1.5)
             ax.annotate(text, tuple(points[0]), (3, 3), textcoords="offset points", color=style.RED)
+        elif kind == "pressure":
+            _spread(ax, points)
+            ax.annotate(
+                text,
+                (points[-1, 0], points[0, 1]),
+                (4, 0),
+                textcoords="offset points",
+                color=style.RED,
+                va="top",
+            )
         elif kind in _PAINTS and np.ptp(points, axis=0).all():
             face, edge = _PAINTS[kind]
             patch = ax.add_patch(Polygon(points, facecolor=face, edgecolor=edge, linewidth=0.8, zorder=2))
@@ -87,7 +111,7 @@ def failures(result: Described, ax: Axes | None = None) -> Axes:
     reading = described(result, sampled=True)
     lines = reading.part("failures", "This needs a model with slip circles, and sections that fail.")
     ax, shapes = style.new_axes(ax), reading.overview.get("sketch", [])
-    _draw(ax, [shape | {"label": ""} for shape in shapes if shape["kind"] != "load"])
+    _draw(ax, [shape | {"label": ""} for shape in shapes if shape["kind"] not in ("load", "pressure")])
     ax.add_collection(LineCollection(lines, colors=style.RED, linewidths=0.7, alpha=0.3, zorder=3))
     style.key(ax, "critical circle of one failing section", color=style.RED, linestyle="-")
     _frame(ax, [*shapes, *({"points": line} for line in lines)], 0.0)

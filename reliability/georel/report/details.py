@@ -81,6 +81,18 @@ def cases(reading: Reading) -> Iterable[Row]:
         yield [*row, *rows.best_estimate(case[-1]), rows.verdict(reading, overall(case))]
 
 
+def surface(reading: Reading) -> str:
+    """The word for z = 0."""
+    return str(reading.overview.get("model", {}).get("surface", "ground surface"))
+
+
+def limit_states(reading: Reading) -> Iterable[Row]:
+    """Those of the least reliable case, each over what the model says of its factor of safety."""
+    said = reading.overview.get("explanations", {}) if reading.focus[0].case == reading.overview_case else {}
+    for finding, row in zip(reading.focus, rows.limit_states(reading, reading.focus), strict=True):
+        yield [*row, Cell("", said.get(finding.limit_state, ""))]
+
+
 def inputs(reading: Reading) -> Iterable[Row]:
     listed = [str(name) for name, own in reading.groups[0].dataset.coords.items() if own.dims == ("case",)]
     swept = {key.removesuffix("_swept").partition(".")[0] for key in (*reading.swept, *listed)}
@@ -92,9 +104,10 @@ def inputs(reading: Reading) -> Iterable[Row]:
         yield [
             Cell("input", name, "name"),
             Cell("meaning", row["description"], "small"),
-            number("nominal", row["nominal"], ".6g", "at the mudline" * (name in deep)),
+            number("nominal", row["nominal"], ".6g", f"at the {surface(reading)}" * (name in deep)),
             Cell("unit", row["unit"], "unit"),
             Cell("definition", row["definition"], look, ", ".join(notes)),
+            Cell("", row.get("remark", "")),
         ]
 
 
