@@ -36,7 +36,7 @@ from softground.slip_circles.search import Section, slip_check
 
 __all__ = ["MODEL", "embankment"]
 
-_SURFACE = "original ground surface"
+_SURFACE = "top of the clay"
 
 
 def embankment(

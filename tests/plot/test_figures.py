@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from scipy.stats import norm
 
 import georel as gr
 from georel.plot.style import log_scale
@@ -81,3 +82,23 @@ def test_a_selection_by_a_key_that_one_group_has_renamed(tmp_path):
     with pytest.raises(gr.InputError, match="only for the case load = 12"):
         gr.plot.margin(chosen, axes())
     assert gr.plot.margin(tree.sel(load=12.0), axes()).has_data()
+
+
+def test_the_histogram_is_of_the_factor_of_safety_where_there_is_one():
+    inputs = {"R": gr.LogNormal(mean=20, cov=0.2), "S": gr.LogNormal(mean=10, cov=0.2)}
+    problem = gr.Problem({"check": {"resistance": "R", "load": "S"}, "bare": "R - S"}, inputs)
+    ax = gr.plot.margin(problem, axes(), limit_state="check")
+    shares, edges, _ = ax.patches[0].get_data()
+    assert ax.get_xlabel() == "factor of safety" and np.abs(edges - 1).min() < 1e-12
+    exact = 100 * np.diff(norm.cdf(np.log(edges / 2) / np.sqrt(2 * np.log(1.04))))
+    assert shares == pytest.approx(exact, abs=0.7)
+    assert gr.plot.margin(problem, axes(), limit_state="check", of="margin").get_xlabel() == "margin"
+    assert gr.plot.margin(problem, axes(), limit_state="bare").get_xlabel() == "margin"
+
+
+def test_a_surcharge_is_drawn_over_the_whole_crest():
+    inputs = {"height": 3.0, "slope_ratio": 2.0, "crest_width": 12.0, "base_depth": 10.0, "su": 20.0}
+    inputs |= {"fill_unit_weight": 19.0, "fill_friction_angle": 35.0, "surcharge": 10.0}
+    ax = gr.plot.section(gr.Problem("embankment", inputs), axes())
+    x, z = np.transpose([text.xy for text in ax.texts if getattr(text, "arrow_patch", None)])
+    assert len(x) > 4 and (x.min(), x.max()) == (-6, 6) and (z == -3).all()

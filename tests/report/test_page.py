@@ -7,6 +7,8 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+import georel as gr
+from slip_oracle import Slope
 from support import MARKUP, MARKUP_STUDY, write
 
 PLANE = """\
@@ -99,3 +101,52 @@ def test_a_sweep_of_1000_cases_stays_short(report, tmp_path):
     )
     assert unfolded.count("<tr") < 100
     assert (tmp_path / "out" / "report.html").stat().st_size < 1e6
+
+
+SAND_BANK = """\
+model.name = "embankment"
+analyses.evaluate = {}
+
+[inputs]
+height = { value = 3.0, description = "from a drawing" }
+slope_ratio = 2.5
+crest_width = 12.0
+base_depth = 10.0
+density = { distribution = "normal", mean = 1.9, cov = 0.03, description = "from <b>rings</b>" }
+fill_unit_weight = { expression = "10 * density", description = "from the density" }
+fill_friction_angle = 33.0
+clay = { distribution = "lognormal", mean = [[0, 25.0]], cov = 0.3, description = "from vanes" }
+su = { layers = [25, "clay"], boundaries = [1.0], description = "from a log" }
+slip_bias = { tests = "tests.csv", measured = "found", predicted = "told", description = "from trial banks" }
+"""
+
+
+def test_a_sand_bank_shows_its_sources_and_names_the_ravelling(report, tmp_path):
+    write(tmp_path / "tests.csv", "found,told\n1.0,1.1\n1.1,1.0\n0.9,1.0\n1.0,0.9\n1.0,1.0\n")
+    page = report(SAND_BANK)
+    sources = {"height": "a drawing", "density": "<b>rings</b>", "fill_unit_weight": "the density"}
+    for name, source in (sources | {"clay": "vanes", "su": "a log", "slip_bias": "trial banks"}).items():
+        assert (
+            0
+            < page.texts.index(f"from {source}") - page.texts.index(name, page.texts.index("The inputs"))
+            < 7
+        )
+    assert "at the top of the clay" in page.texts and "mudline" not in " ".join(page.texts)
+    (note,) = (text for text in page.texts if "ravelling" in text)
+    face, deep = map(float, re.findall(r"\d\.\d\d", note))
+    assert page.texts.index(note) - page.texts.index("slip", page.texts.index("factor of safety")) < 4
+    assert face == pytest.approx(2.5 * np.tan(np.radians(33)), abs=0.015)
+    oracle = Slope(3, 2.5, 10, lambda x, y: 25 + 0 * y, 19.0, 12, 33)
+    assert deep == pytest.approx(oracle.least_touching([-3, -5, -7, -10], 200), rel=0.02)
+    assert note == gr.open_results(tmp_path / "out")["evaluate"]["message"].item()
+
+
+def test_a_deep_slip_needs_no_explanation(report):
+    soft = SAND_BANK.replace("25", "12").split("slip_bias")[0]
+    assert not any("does not reach the clay" in text for text in report(soft).texts)
+
+
+def test_a_check_shows_its_factor_of_safety(report):
+    study = PLANE.format(target=2).replace('"R - S"', '{ resistance = "R", load = "S" }')
+    page = report(study + "[analyses.form]")
+    assert any(text.endswith("The spread of the factor of safety") for text in page.texts)

@@ -116,5 +116,5 @@ MODEL = Model(
     extent=extent,
     sketch=sketch,
     review_profiles=review_profiles,
-    surface="original ground surface",
+    surface="top of the clay",
 )

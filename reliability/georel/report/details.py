@@ -101,13 +101,14 @@ def inputs(reading: Reading) -> Iterable[Row]:
     for name, row in reading.inputs.items():
         notes = ["varies between the cases"] * (name in swept) + ["solved for"] * (name in solved)
         look = "faint" * (row["definition"] in ("default", "constant"))
+        meaning, remark = row["description"], row.get("remark", "")
         yield [
             Cell("input", name, "name"),
-            Cell("meaning", row["description"], "small"),
+            Cell("meaning", meaning or remark, "small"),
             number("nominal", row["nominal"], ".6g", f"at the {surface(reading)}" * (name in deep)),
             Cell("unit", row["unit"], "unit"),
             Cell("definition", row["definition"], look, ", ".join(notes)),
-            Cell("", row.get("remark", "")),
+            Cell("", remark if meaning else ""),
         ]
 
 
