@@ -5,10 +5,12 @@ import json
 import os
 import re
 import shutil
+import signal
 import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import georel as gr
@@ -138,6 +140,31 @@ def test_a_timeout_ends_the_whole_group_and_a_longer_one_tries_again(tmp_path):
     assert has_ended(int(next(tmp_path.glob("georel-calls/failed/*/child")).read_text()))
     assert nominal("0", 1).status.item() == "failed"
     assert nominal("0", 60).margin.item() == 7
+
+
+@pytest.mark.skipif(not shutil.which("setsid"), reason="it needs setsid, and reads /proc")
+def test_a_timeout_ends_a_solver_that_left_the_group_or_says_that_it_runs_on(tmp_path, monkeypatch):
+    """One solver has lost its parent, and the other its environment."""
+    lines = ["(setsid sleep 30 & echo $! > ids)", "env -i setsid sleep 30 & echo $! >> ids", "wait"]
+    write(tmp_path / "run.sh", "\n".join(lines))
+    options = {"outputs": OUTPUTS, "limit_states": {"g": "R"}, "timeout": 0.5, "folder": tmp_path}
+
+    def overrun():
+        with pytest.raises(gr.ModelError, match="past the timeout") as caught:
+            gr.evaluate(gr.Problem(gr.Program(["sh", "run.sh"], **options), {}))
+        ids = next(tmp_path.glob("georel-calls/failed/*/ids")).read_text().split()
+        return str(caught.value), sorted(map(int, ids))
+
+    def denied(process):
+        raise psutil.AccessDenied(process.pid)
+
+    message, ids = overrun()
+    assert len(ids) == 2 and all(map(has_ended, ids)) and "runs on" not in message
+    monkeypatch.setattr(psutil.Process, "kill", denied)
+    message, ids = overrun()
+    for pid in ids:
+        os.kill(pid, signal.SIGKILL)
+    assert f"process {ids[0]}, {ids[1]} on" in message and "runs on" in message
 
 
 @pytest.mark.skipif(not shutil.which("echo"), reason="it needs a very quick program")

@@ -1,12 +1,18 @@
 """What reaches a program: text, numbers, files, and fields at its own points."""
 
+import sys
+import tomllib
+import venv
+
 import numpy as np
 import pytest
 
 import georel as gr
+from georel.program.batch_files import command_line, is_batch_file
 from georel.program.call import Record, Result
+from georel.program.templates import Template
 from mock_solver import INPUTS, OUTPUTS, PYTHON, calls, program
-from support import event_of, write
+from support import ROOT, event_of, write
 
 FIELD = gr.RandomField(gr.LogNormal(mean=20, cov=0.3), scale_of_fluctuation={"x": 3.0, "z": 0.5})
 
@@ -114,3 +120,120 @@ def test_folders_are_copied_in_place_and_a_stale_output_is_refused(tmp_path):
 def test_a_command_is_a_list():
     with pytest.raises(gr.InputError, match="must be a list"):
         gr.Program("ccx footing", outputs=OUTPUTS, limit_states={"g": "R"})
+
+
+@pytest.mark.parametrize(
+    "deck",
+    [
+        "{{ [a, 2 * a] | join(' ') }}",
+        "{{ a ~ ' ' ~ (2 * a) }}",
+        "{{ '%s %r' % (a, 2 * a) }}",
+        "{{ '%s %s' | format(a, 2 * a) }}",
+        "{{ '{} {b}'.format(a, b=2 * a) }}",
+        "{{ [a, 2 * a] | map('string') | join(' ') }}",
+        "{{ [{'v': a}, {'v': 2 * a}] | join(' ', attribute='v') }}",
+        "{{ [{'v': a}, {'v': 2 * a}] | map(attribute='v') | join(' ') }}",
+        "{{ {'v': a, 'w': 2 * a}.values() | join(' ') }}",
+        "{{ a | center(30) }} {{ (2 * a) | upper }}",
+        "{{ [a, 2 * a] }}",
+    ],
+)
+def test_a_number_fits_however_it_becomes_text(deck):
+    """A Fortran program reads the first 20 characters."""
+    a = 8.866123456789011e-06
+    words = Template("deck", deck).fill({"a": a}).strip("[]").replace(",", "").split()
+    assert [float(word[:20]) for word in words] == pytest.approx([a, 2 * a], rel=1e-12)
+    with pytest.raises(ArithmeticError):
+        Template("deck", deck).fill({"a": 1e308})
+
+
+def test_a_format_keeps_its_own_digits():
+    deck = "{{ '%.20e' % a }} {{ '{:9.3f}'.format(a) }} {{ 7 % 4 }}"
+    assert Template("deck", deck).fill({"a": 0.1}) == f"{0.1:.20e} {0.1:9.3f} 3"
+
+
+@pytest.mark.parametrize(
+    "text", ["-w**2", "(-w)**2", "2**w**2", "2**-w**2", "1 - w**2", "4 * -w**2", "-(-w)**3", "-2**2", "+w**2"]
+)
+def test_arithmetic_is_that_of_a_limit_state(text):
+    margin = gr.evaluate(gr.Problem(f"{text} + 0 * w", {"w": 3.0})).margin.item()
+    assert float(Template("deck", "{{ " + text + " }}").fill({"w": 3.0})) == pytest.approx(margin)
+
+
+@pytest.mark.parametrize("text", ["--w**2", "-w | abs**2"])
+def test_a_power_with_two_readings_is_refused(text):
+    with pytest.raises(gr.InputError, match="deck, line 1: use brackets"):
+        Template("deck", "{{ " + text + " }}")
+
+
+def test_empty_and_linked_folders_are_carried_over(tmp_path):
+    for empty in ("study/scratch", "study/mesh/out"):
+        (tmp_path / empty).mkdir(parents=True)
+    write(tmp_path / "library" / "nodes.txt", "4")
+    (tmp_path / "study/mesh/linked").symlink_to(tmp_path / "library")
+    (tmp_path / "study/mesh/up").symlink_to(tmp_path / "study")
+    extra = "assert os.listdir('scratch') == os.listdir('mesh/out') == [] and len(os.listdir('mesh')) == 2\n"
+    extra += "values = [float(open('mesh/linked/nodes.txt').read())]"
+    model = program(tmp_path / "study", extra=extra, files=["mesh", "scratch"])
+    assert gr.evaluate(gr.Problem(model, INPUTS)).margin.item() == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its environments have another layout")
+@pytest.mark.parametrize("before", [[], ["env"]])
+def test_the_python_of_a_virtual_environment_runs_in_place(tmp_path, before):
+    venv.create(tmp_path / ".venv", symlinks=bool(before))
+    write(next(tmp_path.glob(".venv/lib/*/site-packages")) / "only_here.py", "R = 7")
+    write(tmp_path / "solver.py", "import only_here\nprint('R =', only_here.R)")
+    command = [*before, ".venv/bin/python", "solver.py"]
+    model = gr.Program(command, outputs=OUTPUTS, limit_states={"g": "R"}, folder=tmp_path)
+    assert gr.evaluate(gr.Problem(model, {})).margin.item() == 7
+
+
+def test_the_arguments_of_a_batch_file_are_quoted_or_refused(monkeypatch):
+    monkeypatch.setenv("SYSTEMROOT", "C:\\W")
+    assert all(map(is_batch_file, ["a.bat", "C:/b.CMD", "a.bat. "])) and not is_batch_file("bat.exe")
+    line = command_line(["C:/my runs/a.bat", "job=1.5e-06", "a&b", "", "x y\\"])
+    assert (
+        line == r'"C:\W\System32\cmd.exe" /d /v:off /s /c ""C:\my runs\a.bat" job=1.5e-06 "a&b" "" "x y\\""'
+    )
+    for text in ('a"b', "%PATH%", "!a!", "a\nb"):
+        with pytest.raises(gr.InputError, match="Windows would interpret"):
+            command_line(["a.bat", text])
+
+
+def test_the_floor_of_jinja_has_the_fixes_of_its_sandbox():
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+    (floor,) = (need.partition(">=")[2] for need in needs if need.startswith("jinja2"))
+    assert tuple(map(int, floor.split("."))) >= (3, 1, 6)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"outputs": OUTPUTS | {"first": {"pattern": r"1: R = (\S+)"}}}, "uses the output 'first'"),
+        ({"deck": "5"}, "no input reaches the program"),
+        ({"deck": "{{ load }}", "files": ["mesh.txt"]}, "mesh.txt holds {{ a }}, but is only copied"),
+        ({"deck": "{{ load }}"}, "does not use the input 'a'"),
+    ],
+)
+def test_a_part_with_no_effect_is_named(tmp_path, options, words):
+    write(tmp_path / "mesh.txt", "{{ a }}")
+    assert words in gr.evaluate(gr.Problem(program(tmp_path, **options), INPUTS)).attrs["warnings"]
+    assert not gr.evaluate(gr.Problem(program(tmp_path, files=["mesh.txt"]), INPUTS)).attrs["warnings"]
+
+
+def test_the_symbols_of_a_shell_are_named(tmp_path):
+    command = [*PYTHON, "-c", "print('R = 1')", ">", "out.txt"]
+    model = gr.Program(command, outputs=OUTPUTS, limit_states={"g": "R"}, folder=tmp_path)
+    assert "gets '>' as an argument" in gr.evaluate(gr.Problem(model, {})).attrs["warnings"]
+
+
+def test_counts_beyond_their_limits_are_refused(tmp_path):
+    with pytest.raises(gr.InputError, match="outputs names 1,001 numbers, and the limit is 1,000"):
+        program(tmp_path, outputs={f"y{index}": {"key": "y"} for index in range(1001)})
+    with pytest.raises(gr.InputError, match="command has 1,001 items"):
+        gr.Program(["x"] * 1001, outputs=OUTPUTS, limit_states={"g": "R"})
+    with pytest.raises(gr.InputError, match="deck: filled in, it is over the limit of 64 MiB"):
+        Template("deck", "{% for i in range(99999) %}{{ 'x' * 9999999 }}{% endfor %}").fill({})
+    with pytest.raises(gr.InputError, match="deck is over the limit"):
+        Template("deck", "x" * (2**26 + 1))

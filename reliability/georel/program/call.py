@@ -163,11 +163,13 @@ def _tail(texts: Mapping[str, str | None]) -> str:
 class Launcher:
     """What every call of one program shares. It travels to the workers.
 
-    `copies` holds each copied file's contents, and `executable` names the files that may be run.
+    `copies` holds each copied file's contents, and `executable` names the files that may be run. `folders`
+    are those that must be there though they are empty.
     """
 
     copies: Mapping[str, bytes]
     executable: frozenset[str]
+    folders: tuple[str, ...]
     outputs: Mapping[str, Output]
     error_pattern: str
     timeout: float | None
@@ -226,6 +228,8 @@ class Launcher:
                 folder.mkdir(parents=True)
             else:
                 folder = Path(tempfile.mkdtemp(prefix="georel-call-"))
+            for name in self.folders:
+                (folder / name).mkdir(parents=True, exist_ok=True)
             for name, data in {**self.copies, **call.written}.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(data)
@@ -234,9 +238,11 @@ class Launcher:
             (folder / "georel-command.txt").write_text(shlex.join(call.command) + "\n", "utf-8", "replace")
         return folder
 
-    def _ended(self, status: int | None, seconds: float) -> Record:
-        if status is None:
+    def _ended(self, status: int | process.Overdue, seconds: float) -> Record:
+        if isinstance(status, process.Overdue):
             why = f"it ran past the timeout of {self.timeout:g} s"
+            if ids := ", ".join(map(str, status.left)):
+                why += f", and process {ids} on {socket.gethostname()} could not be ended and runs on"
             return Record(seconds, stopped=why, timeout=self.timeout)
         if status >= 0:
             return Record(seconds, stopped=f"it exited with status {status}" * bool(status))
@@ -249,7 +255,9 @@ class Launcher:
         """Make the call, and save it if this machine sees the store. Its folder stays only if it fails."""
         folder, start, name = self._write(call), time.monotonic(), call.key[:12]
         try:
-            status = process.run(call.command, folder, self.timeout, stop)
+            status: int | process.Overdue = process.run(call.command, folder, self.timeout, stop)
+        except process.Overdue as overdue:
+            status = overdue
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise

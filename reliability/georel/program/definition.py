@@ -13,7 +13,7 @@ from georel.contract import SYSTEM, Model
 from georel.errors import InputError
 from georel.problem.signature import Formulas, as_model
 from georel.program.call import CallStore, Launcher
-from georel.program.files import File, digest, gathered, named_by
+from georel.program.files import File, digest, gathered, installed, named_by
 from georel.program.model import Deck, joined
 from georel.program.outputs import Output, compiled
 from georel.program.samples import Points
@@ -22,6 +22,8 @@ from georel.validation import positive
 
 _Path: TypeAlias = str | PathLike[str]
 ERROR_PATTERN = r"^ *\*+ ?ERROR\b"
+_MOST = 1000
+"""Of a command's items, and of the outputs."""
 
 
 def _texts(key: str, given: object, example: str) -> list[str]:
@@ -62,12 +64,18 @@ class Program:
         command = _texts("command", self.command, '["ccx", "footing"]')
         if not command or not command[0]:
             raise InputError("command must start with the program to run.")
-        templates = gathered("templates", _texts("templates", self.templates, '["deck.inp"]'), folder)
-        copies = gathered("files", _texts("files", self.files, '["mesh.inp"]'), folder)
+        if len(command) > _MOST:
+            raise InputError(f"command has {len(command):,} items, and the limit is {_MOST:,}.")
+        templates, empty = gathered("templates", _texts("templates", self.templates, '["deck.inp"]'), folder)
+        copies, also_empty = gathered("files", _texts("files", self.files, '["mesh.inp"]'), folder)
         outputs, code = self._outputs(), named_by(command, folder)
         outside = {item: os.path.abspath(folder / item) for item in code if ".." in Path(item).parts}
         outside |= {item: item for item in code if os.path.isabs(item)}
-        copies |= gathered("command", [item for item in code if item not in outside], folder)
+        listed = {file.path for file in (templates | copies).values()}
+        for item in installed(command, folder):
+            if Path(path := os.path.abspath(folder / item)) not in listed:
+                outside[item] = outside.get(item, path)
+        copies |= gathered("command", [item for item in code if item not in outside], folder)[0]
         copies = {name: file for name, file in copies.items() if name not in templates}
         for name, output in outputs.items():
             if output.file in copies:
@@ -89,7 +97,7 @@ class Program:
             {name: Template.of_file(name, file.data) for name, file in templates.items()},
             points,
             self._formulas(),
-            self._launcher(own, copies, outputs, folder),
+            self._launcher(own, copies, (*empty, *also_empty), outputs, folder),
             hashlib.sha256(origin.encode()).hexdigest(),
             sources,
         )
@@ -98,6 +106,8 @@ class Program:
     def _outputs(self) -> dict[str, Output]:
         if not isinstance(self.outputs, Mapping) or not self.outputs:
             raise InputError("outputs is missing. Name at least one number that the program writes.")
+        if len(self.outputs) > _MOST:
+            raise InputError(f"outputs names {len(self.outputs):,} numbers, and the limit is {_MOST:,}.")
         for name in self.outputs:
             if not str(name).isidentifier() or name == "pi":
                 raise InputError(f"outputs.{name}: expressions cannot use this name. Choose another.")
@@ -113,7 +123,12 @@ class Program:
         return formulas
 
     def _launcher(
-        self, own: Mapping[str, File], copies: Mapping[str, File], outputs: Mapping[str, Output], folder: Path
+        self,
+        own: Mapping[str, File],
+        copies: Mapping[str, File],
+        empty: tuple[str, ...],
+        outputs: Mapping[str, Output],
+        folder: Path,
     ) -> Launcher:
         if self.error_pattern != "":
             compiled("error_pattern", self.error_pattern)
@@ -123,6 +138,7 @@ class Program:
         return Launcher(
             {name: file.data for name, file in copies.items()},
             frozenset(name for name, file in own.items() if name == first or os.access(file.path, os.X_OK)),
+            empty,
             outputs,
             self.error_pattern,
             None if self.timeout is None else positive("timeout", self.timeout),

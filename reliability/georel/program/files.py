@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from georel.errors import InputError
@@ -40,40 +41,87 @@ def _is_made(path: Path, top: Path) -> bool:
     return marked or "__pycache__" in path.parts
 
 
+def _within(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
+    """Its files and empty folders, through links too, but for one that leads back up."""
+    true = folder.resolve()
+    if any(place.is_relative_to(true) for place in above) or _is_made(folder / MARK, folder):
+        return
+    if not (entries := sorted(folder.iterdir())):
+        yield folder
+    for entry in entries:
+        if entry.is_dir():
+            yield from _within(entry, above | {true})
+        elif entry.is_file():
+            yield entry
+
+
 def _found(name: str, folder: Path) -> Iterator[tuple[str, Path]]:
     """A path below `folder` keeps its place in the call's folder. Any other keeps only its last part."""
     plain = (folder / name).exists()
     for match in [name] if plain else sorted(glob.glob(name, root_dir=folder, recursive=True)):
         path, given = Path(os.path.abspath(folder / match)), Path(os.path.normpath(match))
         place = Path(path.name) if given.is_absolute() or ".." in given.parts else given
-        if path.is_file() and (plain or not _is_made(path, Path(os.path.abspath(folder)))):
+        if not plain and _is_made(path, Path(os.path.abspath(folder))):
+            continue
+        if path.is_file():
             yield place.as_posix(), path
         elif path.is_dir():
-            for inner in sorted(path.rglob("*")):
-                if inner.is_file() and not _is_made(inner, path):
-                    yield (place / inner.relative_to(path)).as_posix(), inner
+            yield from (((place / inner.relative_to(path)).as_posix(), inner) for inner in _within(path))
 
 
-def gathered(key: str, names: Sequence[str], folder: Path) -> dict[str, File]:
-    """By name in the call's folder. Each of `names` is a file, a folder or a pattern."""
-    files, size = dict[str, File](), 0
+def gathered(key: str, names: Sequence[str], folder: Path) -> tuple[dict[str, File], list[str]]:
+    """The files by their names in the call's folder, and the empty folders.
+
+    Each of `names` is a file, a folder or a pattern.
+    """
+    files, empty, size = dict[str, File](), list[str](), 0
     for name in names:
-        if not (found := list(_found(name, folder))):
+        try:
+            found = list(islice(_found(name, folder), 10 * _MOST_FILES))
+        except OSError as error:
+            raise InputError(f"{key}: {error.filename} cannot be read: {error.strerror}.") from None
+        if not found:
             raise InputError(f"{key}: there is no file {folder / name}.")
         for place, path in found:
+            if place in files and files[place].path == path:
+                continue
             size += path.stat().st_size
-            if size > _MOST_BYTES or len(files) >= _MOST_FILES:
+            if size > _MOST_BYTES or len(files) + len(empty) >= _MOST_FILES or len(found) == 10 * _MOST_FILES:
                 raise InputError(
                     f"{key}: each call would get over 1 GiB or {_MOST_FILES:,} files. Let the program read "
                     "large files that never change by their full path."
                 )
-            if place in files and files[place].path != path:
+            if path.is_dir():
+                empty += [place] * (place not in empty)
+                continue
+            if place in files:
                 raise InputError(f"{key}: {files[place].path} and {path} would both be {place}. Rename one.")
             try:
                 files[place] = File(path, data := path.read_bytes(), hashlib.sha256(data).hexdigest())
             except OSError as error:
                 raise InputError(f"{key}: {path} cannot be read: {error.strerror}.") from None
-    return files
+    return files, empty
+
+
+def installed(command: Sequence[str], folder: Path) -> list[str]:
+    """The items of a command that work only where they are, since they find their libraries from there.
+
+    They are the programs of a Python environment, and a program that is a link to a compiled one.
+    """
+    found = []
+    for item in filter(os.path.dirname, command):
+        if os.path.isfile(path := folder / item):
+            homes = [path.parent.parent] * (path.parent.name in ("bin", "Scripts"))
+            homes += [path.parent] * (path.suffix == ".exe")
+            managed = any((home / mark).exists() for home in homes for mark in ("pyvenv.cfg", "conda-meta"))
+            found += [item] * (managed or (item == command[0] and path.is_symlink() and _is_compiled(path)))
+    return found
+
+
+def _is_compiled(program: Path) -> bool:
+    with suppress(OSError), program.open("rb") as file:
+        return b"\0" in file.read(1024)
+    return True
 
 
 def named_by(command: Sequence[str], folder: Path) -> list[str]:

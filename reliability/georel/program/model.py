@@ -1,8 +1,9 @@
 """A program joined to a problem's inputs, as a vectorised model that spreads its own calls."""
 
 import copy
+import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from georel.contract import Check, Extent, Model, Quantity
-from georel.errors import InputError, ModelError
+from georel.errors import InputError, ModelError, first_few
 from georel.execution.executor import Executor, current_executor
 from georel.execution.progress import Bar
 from georel.problem.signature import External, Formulas, Signature, signature_of
@@ -19,6 +20,8 @@ from georel.program.call import Call, Launcher
 from georel.program.diagnostics import Batch
 from georel.program.samples import POINTS, Points, Samples
 from georel.program.templates import Template
+
+_OF_A_SHELL = ("<", ">", ">>", "2>", "2>&1", "|", "&&", "||")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,12 @@ class Deck:
     launcher: Launcher
     origin: str
     sources: Mapping[Path, str]
+
+    @cached_property
+    def unfilled(self) -> dict[str, set[str]]:
+        """The names that stand in double braces in each copied file."""
+        found = {name: re.findall(rb"\{\{-? *(\w+)", data) for name, data in self.launcher.copies.items()}
+        return {name: {word.decode() for word in words} for name, words in found.items() if words}
 
     def words(self, kind: str) -> set[str]:
         return {word for part in (*self.command, *self.templates.values()) for word in getattr(part, kind)}
@@ -148,6 +157,22 @@ def _refuse_clashes(deck: Deck, inputs: Mapping[str, Any]) -> None:
             raise InputError(f"The points have a column '{name}', which hides the input. Rename one.")
 
 
+def _without_effect(deck: Deck, inputs: Mapping[str, Any]) -> Iterator[str]:
+    """Warnings of the parts of a program's definition that do not do what they seem to."""
+    names, used = deck.words("names"), signature_of(deck.formulas).names
+    if unused := [f"'{name}'" for name in deck.launcher.outputs if name not in used]:
+        yield f"No limit state uses the output {first_few(unused, 5)}. A call that lacks it still fails."
+    if deck.points and POINTS not in names:
+        yield "No template uses the points."
+    if inputs and not names:
+        yield "Neither the command nor a template has a {{ name }} in it, so no input reaches the program."
+    for file, words in deck.unfilled.items():
+        if missed := sorted(words.intersection(inputs) - names):
+            yield f"{file} holds {{{{ {missed[0]} }}}}, but is only copied. List it under templates."
+    if symbols := [part.text for part in deck.command if part.text in _OF_A_SHELL]:
+        yield f"There is no shell, so the program gets '{symbols[0]}' as an argument. Use a script."
+
+
 def _extent(points: Points, *_: object) -> Extent:
     depth, half = (float(np.abs(points.places.get(axis, 0.0)).max()) for axis in "zx")
     return Extent(depth or 1.0, 2 * half or 1.0)
@@ -160,8 +185,7 @@ def joined(deck: Deck, inputs: Mapping[str, Any]) -> Model:
     along = any("y" in getattr(given, "scale_of_fluctuation", ()) for given in inputs.values())
     if along and deck.points and {"y", "Y"} & deck.points.rows[0].keys():
         notes.append("The points' column y is not used to read fields: each call is one cross-section.")
-    if deck.points and POINTS not in deck.words("names"):
-        notes.append("No template uses the points.")
+    notes += _without_effect(deck, inputs)
     summary = f"The external program: {shlex.join(part.text for part in deck.command)}"
     described = {n: Quantity("", ", against ".join(part.text for part in own)) for n, own in states.items()}
     extent = partial(_extent, deck.points) if deck.points else None

@@ -17,6 +17,7 @@ STDOUT = ""
 """The file name that stands for standard output."""
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dDeEqQ]([+-]?\d+)|([+-]\d{3}))?")
 _EXPONENT = re.compile(r"[dDeEqQ][+-]?\d+")
+_WITH_EXPONENT = re.compile(r"(?<![\w.])(?:\d*\.\d*(?<=\d)|\d+\.)(?:[dDeEqQ][+-]?\d+|[+-]\d{3})(?![\d.])")
 
 
 class Unreadable(Exception):
@@ -41,11 +42,22 @@ def _number(text: str) -> float:
     raise Unreadable(f"is '{text.strip()[:40]}', which is no finite number")
 
 
+def _lacks_a_part(text: str, start: int, end: int) -> bool:
+    """Whether it is a number without its exponent, or an exponent without its number."""
+    for whole in _WITH_EXPONENT.finditer(text, max(start - 40, 0), end + 40):
+        if whole.start() < end and start < whole.end() and (start > whole.start() or end < whole.end()):
+            return True
+    return False
+
+
 def _is_cut(match: re.Match[str], start: int, end: int) -> bool:
     """Whether the capture is only part of a number, as a greedy pattern or a decimal comma makes it."""
     text, unsigned = match.string, bool(re.match(r"[\d.]", match.string[start:end]))
     before, after = text[max(start - 2, 0) : start], text[end : end + 2] * (end >= match.end())
-    if unsigned and (re.search(r"\d\.?\Z", before) or (before[-1:] == "-" and "-(" not in match.re.pattern)):
+    signed = before[-1:] in ("-", "−") and f"{before[-1]}(" not in match.re.pattern
+    if unsigned and (re.search(r"\d\.?\Z", before) or signed):
+        return True
+    if _lacks_a_part(text, start, end):
         return True
     return text[end - 1].isdigit() and bool(re.match(r"\d" if "." in text[start:end] else r"[.,]?\d", after))
 

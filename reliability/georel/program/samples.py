@@ -12,6 +12,7 @@ from georel.contract import Array, Field, UniformField
 from georel.errors import InputError
 from georel.files.table import Table, read_table
 from georel.files.units import metres
+from georel.program.numbers import Number
 
 POINTS = "points"
 MOST = 1_000_000
@@ -82,7 +83,7 @@ class _Everywhere:
     average = at
 
 
-class _Float(_Everywhere, float):
+class _Float(_Everywhere, Number):
     pass
 
 

@@ -1,43 +1,82 @@
 """Input files and arguments as sandboxed Jinja templates."""
 
 import codecs
-import math
+import io
 import traceback
-from collections.abc import Mapping, Sized
+from collections.abc import Callable, Mapping, Sized
+from functools import wraps
 from typing import Any
 
 import jinja2
 from jinja2 import meta, nodes
 from jinja2.exceptions import SecurityError
+from jinja2.parser import Parser
 from jinja2.runtime import Context
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from georel.errors import GeorelError, InputError
+from georel.program.numbers import writable
 
 _MOST_BITS, _MOST_ITEMS = 4096, 10_000_000
-_WIDTH = 20
-"""Fortran programs such as CalculiX read no more characters of a number than this, and drop the rest."""
+_MOST_CHARACTERS = 2**26
+_TOO_LONG = "over the limit of 64 MiB for a template. Move what never changes into a file under files."
+_TO_TEXT = (
+    *("capitalize", "center", "e", "escape", "forceescape", "format", "join", "lower", "pprint", "replace"),
+    *("safe", "string", "striptags", "title", "trim", "upper", "urlencode", "xmlattr"),
+)
+"""Jinja's filters that turn a number into text. JSON keeps every digit, since its readers take them all."""
 
 
-def _written(value: Any) -> Any:
-    """A float with as many of its digits as fit. NaN or infinity leaves no input file to write."""
-    if isinstance(value, complex):
-        raise ArithmeticError("a value in it is the root of a negative number")
-    if not isinstance(value, float):
-        return value
-    if not math.isfinite(value):
-        raise ArithmeticError(f"a value in it is {value}")
-    shorter = (repr(float(f"{value:.{digits}g}")) for digits in (17, 16, 15, 14, 13))
-    return next(text for text in shorter if len(text) <= _WIDTH)
+class _Parser(Parser):
+    """Reads arithmetic as a limit state does, where Jinja has -a**b as (-a)**b, and a**b**c as (a**b)**c."""
+
+    def parse_pow(self) -> nodes.Expr:
+        line, signs = self.stream.current.lineno, ("sub", "add")
+        signed = self.stream.current.type in signs
+        twice, base = signed and self.stream.look().type in signs, self.parse_unary()
+        if not self.stream.skip_if("pow"):
+            return base
+        if not signed:
+            return nodes.Pow(base, self.parse_pow(), lineno=line)
+        if twice or not isinstance(base, nodes.Neg | nodes.Pos):
+            raise InputError(f"line {line}: use brackets to show whether the sign or the power comes first.")
+        return type(base)(nodes.Pow(base.node, self.parse_pow(), lineno=line), lineno=line)
+
+    def parse_concat(self) -> nodes.Expr:
+        found = super().parse_concat()
+        if isinstance(found, nodes.Concat):
+            found.nodes = [
+                nodes.Filter(n, "string", [], [], None, None, lineno=n.lineno) for n in found.nodes
+            ]
+        return found
+
+
+def _writing(function: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(function)
+    def written(*arguments: Any, **named: Any) -> Any:
+        return function(*writable(arguments), **writable(named))
+
+    return written
 
 
 class _Sandbox(ImmutableSandboxedEnvironment):
-    """It also refuses a power or a repetition that would fill the memory."""
+    """It also refuses a power or a repetition that would fill the memory, and writes numbers to fit."""
 
-    intercepted_binops = frozenset({"*", "**"})
+    intercepted_binops = frozenset({"*", "**", "%"})
+
+    def __init__(self, crlf: bool) -> None:
+        super().__init__(undefined=jinja2.StrictUndefined, keep_trailing_newline=True, finalize=writable)
+        self.newline_sequence = "\r\n" if crlf else "\n"
+        self.filters |= {name: _writing(self.filters[name]) for name in _TO_TEXT}
+
+    def wrap_str_format(self, value: Any) -> Callable[..., str] | None:
+        method = super().wrap_str_format(value)
+        return method and _writing(method)
 
     def call_binop(self, context: Context, operator: str, left: Any, right: Any) -> Any:
-        if operator == "**":
+        if operator == "%":
+            right = writable(right) if isinstance(left, str) else right
+        elif operator == "**":
             if isinstance(left, int) and isinstance(right, int) and left.bit_length() * right > _MOST_BITS:
                 raise SecurityError("a power in it is too large")
         else:
@@ -56,14 +95,14 @@ class Template:
 
     def __init__(self, where: str, text: str, encoding: str = "utf-8") -> None:
         self.where, self.text, self.encoding = where, text, encoding
-        environment = _Sandbox(
-            undefined=jinja2.StrictUndefined,
-            keep_trailing_newline=True,
-            newline_sequence="\r\n" if "\r\n" in text else "\n",
-            finalize=_written,
-        )
+        if len(text) > _MOST_CHARACTERS:
+            raise InputError(f"{where} is {_TOO_LONG}")
+        environment = _Sandbox("\r\n" in text)
         try:
-            self._compiled, tree = environment.from_string(text), environment.parse(text)
+            tree = _Parser(environment, text).parse()
+            self._compiled = environment.from_string(_Parser(environment, text).parse())
+        except InputError as error:
+            raise InputError(f"{where}, {error}") from None
         except jinja2.TemplateSyntaxError as error:
             raise InputError(
                 f"{where}, line {error.lineno}: {str(error.message).rstrip('.')}. Put any {{{{, {{% or "
@@ -96,7 +135,12 @@ class Template:
 
     def fill(self, values: Mapping[str, Any]) -> str:
         try:
-            return self._compiled.render(values)
+            text = io.StringIO()
+            for part in self._compiled.generate(values):
+                if text.tell() + len(part) > _MOST_CHARACTERS:
+                    raise InputError(f"filled in, it is {_TOO_LONG}")
+                text.write(part)
+            return text.getvalue()
         except (ArithmeticError, MemoryError):
             raise
         except Exception as error:
