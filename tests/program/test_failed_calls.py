@@ -86,10 +86,11 @@ def test_collapse_is_told_from_a_fault_of_the_machine(tmp_path, ending, doubted)
     assert (found.status.item() == "suspect") == doubted and "--retry-failed" in found.message.item()
 
 
-def test_a_silent_outage_shows_as_failures_in_a_row(tmp_path):
+@pytest.mark.parametrize(("method", "samples"), [(gr.monte_carlo, 40), (gr.subset_simulation, 100)])
+def test_a_silent_outage_shows_as_failures_in_a_row(tmp_path, method, samples):
     model = program(tmp_path, extra="if 10 < len(list(open(sys.argv[1]))) <= 30: sys.exit(3)")
     with gr.cluster(workers=1):
-        found = gr.monte_carlo(gr.Problem(model, INPUTS, on_invalid="failure"), 40)
+        found = method(gr.Problem(model, INPUTS, on_invalid="failure"), samples)
     assert found.status.item() == "suspect" and "20 of them came in a row" in found.message.item()
 
 

@@ -30,7 +30,7 @@ _OUTAGE = re.compile(
 )
 _NOT_STARTED = ("it exited with status 126", "it exited with status 127")
 """A shell's, when it cannot run or find a command."""
-_SAMPLERS = ("monte_carlo", "importance_sampling", "sobol", "polynomial_chaos")
+_SAMPLERS = ("monte_carlo", "importance_sampling", "subset_simulation", "sobol", "polynomial_chaos")
 """Their samples come in no order, so their failures should not either."""
 _ODDS = 10**9
 _ENOUGH = 10
@@ -67,6 +67,7 @@ class Batch:
     good: list[str]
     outputs: list[tuple[float, ...]]
     outage: str
+    size: int
     streak: int
     folder: Path
 
@@ -80,6 +81,7 @@ class Batch:
             [result.key for result in good[:_ENOUGH]],
             list({tuple(result.outputs.values()) for result in good})[:2],
             next(filter(None, (_outage(result) for result in distinct if result.failed)), ""),
+            len(distinct),
             _streak([bool(result.failed) for result in distinct]),
             folder,
         )
@@ -96,6 +98,8 @@ def _doubts(batches: Sequence[Batch], analysis: str) -> Iterator[str]:
             yield f"One looks like a fault of the machine or a licence, not of the structure: {batch.outage}."
     if not any(batch.good for batch in batches):
         yield "No call succeeded, so check the program and its outputs with georel call."
+    if analysis == "subset_simulation":  # only its first level is independent, and is asked for at once
+        batches = [max(batches, key=lambda batch: batch.size)]
     if analysis in _SAMPLERS and (streak := max(batch.streak for batch in batches)):
         yield f"{streak:,} of them came in a row, as in an outage, though the samples are independent."
 
@@ -119,12 +123,11 @@ def _qualified(result: xr.Dataset, status: str, message: str, rows: Sequence[str
     """Add the message to every row. The status goes to those that have one of `rows`, or else to all."""
     if "status" not in result:
         return
-    for name, change in (
-        ("status", lambda old: worst([old, status]) if rows is None or old in rows else old),
-        ("message", lambda old: old if message in old else sentences(old, message)),
-    ):
-        new = np.array([change(str(old)) for old in result[name].values.flat], dtype=object)
-        result[name] = (result[name].dims, new.reshape(result[name].shape))
+    statuses, messages = (list(map(str, result[name].values.flat)) for name in ("status", "message"))
+    statuses = [worst([old, status]) if rows is None or old in rows else old for old in statuses]
+    messages = [old if message in old else sentences(old, message) for old in messages]
+    for name, new in (("status", statuses), ("message", messages)):
+        result[name] = (result[name].dims, np.array(new, dtype=np.object_).reshape(result[name].shape))
 
 
 def with_call_diagnostics(analysis: str, work: Callable[[], xr.Dataset]) -> xr.Dataset:

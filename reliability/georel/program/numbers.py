@@ -1,7 +1,7 @@
 """How a number is written into a program's input, by whatever way a template turns it into text."""
 
 import math
-from collections.abc import Iterator, MappingView
+from collections.abc import Iterator, ValuesView
 from typing import Any
 
 _WIDTH = 20
@@ -28,6 +28,6 @@ def writable(value: Any) -> Any:
         return {key: writable(item) for key, item in value.items()}
     if type(value) is tuple:
         return tuple(map(writable, value))
-    if isinstance(value, list | Iterator | MappingView):
+    if isinstance(value, list | Iterator | ValuesView):
         return list(map(writable, value))
     return value
