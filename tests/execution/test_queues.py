@@ -3,7 +3,9 @@
 import asyncio
 import inspect
 import itertools
+import json
 import subprocess
+import sys
 import time
 from types import SimpleNamespace
 
@@ -99,6 +101,37 @@ def test_the_states_of_pbs_jobs(monkeypatch):
     assert queues.job_states("pbs", ["11", "12", "13"]) == {"11": "running", "12": "state Q", "13": "gone"}
     answer.stderr = "qstat: cannot connect to server"
     assert queues.job_states("pbs", ["11"]) == {}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its mocks are shell scripts")
+@pytest.mark.parametrize(
+    ("answer", "option"),
+    [("Submitted batch job 7 on cluster north2", "--clusters=north2 "), ("7;b", "--clusters=b "), ("7", "")],
+)
+def test_a_job_is_followed_on_the_cluster_that_took_it(tmp_path, monkeypatch, answer, option):
+    """With dask-jobqueue itself, and scripts in place of SLURM's commands."""
+    listing = "CLUSTER: north2\n7 PENDING Priority"
+    for name, printed in {"sbatch": answer, "squeue": listing, "scancel": ""}.items():
+        script = f'#!/bin/sh\necho {name} "$@" >> "{tmp_path}/log"\necho "{printed}"\n'
+        write(tmp_path / "bin" / name, script).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    options = {
+        "cores": 1,
+        "memory": "1GB",
+        "walltime": "00:10:00",
+        "scheduler-options": {"host": "127.0.0.1"},
+    }
+    options["job-extra-directives"] = ["--clusters=north2,b"] * bool(option)
+    setup = read_setup(str(write(tmp_path / "own.yaml", json.dumps({"jobqueue": {"slurm": options}}))))
+    with queues.queue_cluster(setup) as cluster:
+        queue = queues.Queue(cluster, setup, 1)
+        queue.submit()
+        queue.tend(time.monotonic())
+        assert queue.why_none() == "SLURM job 7 is waiting in the queue (Priority)."
+        queue.close()
+    _, asked, cancelled = (tmp_path / "log").read_text().splitlines()
+    assert asked == f"squeue {option}--noheader --format=%i %T %r --jobs=7"
+    assert cancelled == f"scancel {option}7"
 
 
 def test_a_wall_time_in_days_is_spelt_in_hours_for_pbs(tmp_path):

@@ -1,12 +1,14 @@
 """Choosing where a block of work runs."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from os import PathLike
 
 from georel.execution.executor import Threads, using
 from georel.execution.setups import read_setup
-from georel.validation import whole
+
+_NO_EFFECT = "workers neither starts nor limits those of a scheduler that already runs. All of them are used."
 
 
 @contextmanager
@@ -17,7 +19,9 @@ def cluster(where: str | PathLike[str] = "threads", workers: int | None = None) 
     address or file. `workers` is the number of threads or processes, or the most that a queue is asked for.
     """
     setup = read_setup(str(where))
-    workers = setup.workers if workers is None else whole("workers", workers)
+    workers = setup.counted(workers)
+    for warning in (*setup.warnings, *[_NO_EFFECT] * bool(workers and setup.kind == "scheduler")):
+        logging.getLogger("georel").warning(f"Warning: {warning}")
     with ExitStack() as stack:
         if setup.kind == "threads":
             stack.enter_context(using(Threads(workers)))

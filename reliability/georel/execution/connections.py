@@ -7,7 +7,6 @@ import ssl
 from contextlib import ExitStack, suppress
 from typing import Any
 
-import dask
 import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
@@ -16,6 +15,7 @@ from georel.errors import InputError, RunError
 from georel.execution.interrupt import cleaning_up
 from georel.execution.queues import Queue, queue_cluster
 from georel.execution.remote import Distributed, WorkerSource
+from georel.execution.settings import dask_settings
 from georel.execution.setups import CERTIFICATES, QUEUES, Setup
 
 _TIMEOUT = 10
@@ -63,7 +63,7 @@ def _local(setup: Setup, workers: int, stack: ExitStack) -> Any:
     options = {"threads_per_worker": 1, **setup.options, "n_workers": workers, "host": "127.0.0.1"}
     options |= {"dashboard_address": None, "worker_dashboard_address": None, "silence_logs": logging.CRITICAL}
     scheduler = {"dashboard_address": "127.0.0.1:0", "allowed_failures": 0}
-    stack.enter_context(dask.config.set(_LOCAL))
+    stack.enter_context(dask_settings(_LOCAL))
     try:
         cluster = stack.enter_context(LocalCluster(**options, scheduler_kwargs=scheduler))
     except RuntimeError:
@@ -110,7 +110,7 @@ def _reach(options: dict[str, Any]) -> Any:
 def connect(setup: Setup, workers: int | None, stack: ExitStack) -> Distributed:
     """An executor on the set-up's workers, until `stack` is closed."""
     # Each batch carries the model and its data, which Dask would take for a mistake.
-    stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}))
+    stack.enter_context(dask_settings({"distributed.admin.large-graph-warning-threshold": "1 TB"}))
     source = WorkerSource()
     if setup.kind == "local":
         target = _local(setup, workers or CPU_COUNT, stack)

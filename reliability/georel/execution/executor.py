@@ -92,6 +92,6 @@ def without_client() -> AbstractContextManager[Any]:
     """Hide any active client from another library, such as xarray, which would ask it for a file's lock."""
     if "distributed" not in sys.modules:
         return nullcontext()
-    import dask
+    from georel.execution.settings import dask_settings
 
-    return dask.config.set(scheduler="synchronous")
+    return dask_settings({"scheduler": "synchronous"})

@@ -36,6 +36,8 @@ _FALSE_STARTS, _REFUSALS = 3, 20
 _NEVER_PAUSE = "export DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False"
 """A worker that pauses for lack of memory would idle to its wall time, since Dask can free none of it."""
 _RUNNING, _GONE = "running", "gone"
+_SUBMITTED = r"(?P<job_id>\d+(?:(?: on cluster |;)[\w.-]+)?)"
+"""sbatch names the cluster that took a job, if --clusters chose it. With --parsable a semicolon leads."""
 
 
 def queue_cluster(setup: Setup) -> Any:
@@ -64,9 +66,9 @@ def queue_cluster(setup: Setup) -> Any:
         raise RunError(f"jobqueue.{setup.kind}: {error}") from error
 
 
-def job_states(kind: str, numbers: list[str]) -> dict[str, str]:
+def job_states(kind: str, numbers: list[str], *options: str) -> dict[str, str]:
     """Whether each job is running or gone, or why it waits. It is empty if the queue does not answer."""
-    slurm = ["squeue", "--noheader", "--format=%i %T %r", f"--jobs={','.join(numbers)}"]
+    slurm = ["squeue", *options, "--noheader", "--format=%i %T %r", f"--jobs={','.join(numbers)}"]
     command = slurm if kind == "slurm" else ["qstat", *numbers]
     try:
         answer = subprocess.run(
@@ -90,10 +92,14 @@ def job_states(kind: str, numbers: list[str]) -> dict[str, str]:
 
 @dataclass(eq=False)
 class _Job:
-    """`seen` is when it last had a worker, and `needed` when there was last work for it."""
+    """`seen` is when it last had a worker, and `needed` when there was last work for it.
+
+    `options` tell SLURM's commands which cluster has it.
+    """
 
     handle: Any
     needed: float
+    options: tuple[str, ...] = ()
     seen: float | None = None
     state: str | None = None
 
@@ -142,6 +148,8 @@ class Queue(WorkerSource):
         cluster, spec = self._cluster, self._cluster.new_spec
         name, scheduler = f"georel-{next(self._numbers)}-job", cluster.scheduler
         handle = spec["cls"](scheduler.contact_address or scheduler.address, name=name, **spec["options"])
+        if self._kind == "slurm":
+            handle.job_id_regexp = _SUBMITTED
         with self._lock:
             if self._closed.is_set():
                 return
@@ -154,6 +162,10 @@ class Queue(WorkerSource):
                 raise RunError(
                     f"{self._name} refused the job: {reason} Check the queue, cores and memory."
                 ) from error
+            handle.job_id, *where = re.split(" on cluster |;", handle.job_id)
+            if where:
+                job.options = (f"--clusters={where[0]}",)
+                handle.cancel_command = f"{handle.cancel_command} {job.options[0]}"
 
     def _cancel(self, job: _Job) -> None:
         with self._lock:
@@ -171,9 +183,12 @@ class Queue(WorkerSource):
         """Forget those of the jobs without a worker that will not have one again."""
         just_left = any(job.seen and now - job.seen < _ASK for job in absent)
         if absent and now - self._asked > (1.5 * _TICK if just_left else _ASK):
-            states, self._asked = job_states(self._kind, [job.handle.job_id for job in absent]), now
+            states, self._asked = {}, now
+            for options in {job.options for job in absent}:
+                numbers = [job.handle.job_id for job in absent if job.options == options]
+                states[options] = job_states(self._kind, numbers, *options)
             for job in absent:
-                before, job.state = job.state, states.get(job.handle.job_id)
+                before, job.state = job.state, states[job.options].get(job.handle.job_id)
                 # A queue may take a moment to list a new job, so that one must be missed twice.
                 if job.state == _GONE and (job.seen or before == _GONE):
                     self._false_starts += job.seen is None

@@ -4,7 +4,7 @@ import json
 import os
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster"}
 CERTIFICATES = ("tls_ca_file", "tls_client_cert", "tls_client_key")
 _SECURITY = (*CERTIFICATES, "tls_scheduler_cert", "tls_scheduler_key", "tls_worker_cert", "tls_worker_key")
 _KINDS = ("local", "scheduler", "jobqueue")
+_MOST_THREADS, _MOST_WORKERS = 1024, 10_000
+_PROCESSES_A_CORE, _PROCESSES_ANYWHERE = 4, 32
 _ADDRESS = re.compile(r"[a-z+]+://.+|[\w.\-\[\]:]+:\d+")
 
 
@@ -29,6 +31,17 @@ class Setup:
     kind: str
     options: dict[str, Any] = field(default_factory=dict)
     workers: int | None = None
+    warnings: tuple[str, ...] = ()
+
+    def counted(self, workers: int | None) -> int | None:
+        """How many workers to use, if `workers` are asked for in place of its own."""
+        if (workers := self.workers if workers is None else whole("workers", workers)) is None:
+            return None
+        local = max(_PROCESSES_A_CORE * (os.cpu_count() or 1), _PROCESSES_ANYWHERE)
+        most = {"threads": _MOST_THREADS, "local": local}.get(self.kind, _MOST_WORKERS)
+        if workers > most:
+            raise InputError(f"workers is {workers:,}, and the limit for {self.kind} is {most:,}. Use fewer.")
+        return workers
 
 
 def _table(name: str, value: object, keys: tuple[str, ...] | None = None) -> dict[str, Any]:
@@ -102,6 +115,8 @@ def _queue(given: object, folder: Path) -> tuple[str, dict[str, Any]]:
         options["walltime"] = f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     cores = whole(f"jobqueue.{kind}.cores", options["cores"])
     processes = whole(f"jobqueue.{kind}.processes", options.get("processes", cores))
+    if cores > _MOST_THREADS:
+        raise InputError(f"jobqueue.{kind}.cores is for one job, and its limit is {_MOST_THREADS:,}.")
     if processes > cores:
         raise InputError(f"jobqueue.{kind}.processes cannot be more than cores.")
     if isinstance(options.get("security"), dict):
@@ -125,9 +140,14 @@ def _from_file(text: str, folder: Path) -> Setup:
     if sum(kind in top for kind in _KINDS) != 1:
         raise InputError(f"give exactly one of {', '.join(_KINDS)}.")
     if "jobqueue" in top:
-        return Setup(*_queue(top["jobqueue"], folder), workers)
+        kind, options = _queue(top["jobqueue"], folder)
+        idle = f"jobqueue.{kind}.n_workers has no effect. Set workers, at the top of the set-up."
+        return Setup(kind, options, workers, (idle,) * bool(options.get("n_workers")))
     if "local" in top:
-        return Setup("local", _table("local", top["local"], ("threads_per_worker", "memory_limit")), workers)
+        options = _table("local", top["local"], ("threads_per_worker", "memory_limit"))
+        if whole("local.threads_per_worker", options.get("threads_per_worker") or 1) > _MOST_THREADS:
+            raise InputError(f"local.threads_per_worker has a limit of {_MOST_THREADS:,}.")
+        return Setup("local", options, workers)
     return Setup("scheduler", _scheduler(top["scheduler"], folder), workers)
 
 
@@ -145,4 +165,9 @@ def read_setup(given: str) -> Setup:
         )
     text = read_text(path)
     with located(str(path)):
-        return _from_file(text, path.parent)
+        setup = _from_file(text, path.parent)
+    copy = Path(path.name)
+    if given in shipped.setups() and copy.is_file() and copy.read_bytes() != path.read_bytes():
+        note = f"'{given}' is the shipped set-up, so your {copy} is not used. To use it: --cluster {copy}"
+        return replace(setup, warnings=(*setup.warnings, note))
+    return setup
