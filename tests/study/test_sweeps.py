@@ -1,5 +1,6 @@
 """Sweeps, lists of cases and design rules."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -83,6 +84,87 @@ def test_a_failed_case_is_recorded_and_the_others_finish(command, cause):
     assert np.isnan([form.pf[0], form.beta[0]]).all()
     assert form.beta[1] == pytest.approx(3)
     assert ",undecided,failed," in Path("results/study/summary.csv").read_text("utf-8").splitlines()[1]
+
+
+def test_each_case_has_its_own_warnings(tmp_path, no_report):
+    rows = "".join(f"{size},10,{10 + size + (-1) ** size}\n" for size in range(1, 9))
+    write(tmp_path / "tests.csv", "size,predicted,measured\n" + rows)
+    bias = 'bias = { tests = "tests.csv", measured = "measured", predicted = "predicted", against = "size" }'
+    sizes, analysis = [4, *range(20, 70), 5], "[analyses.monte_carlo]\nsamples = 2000"
+    text = f"{BASE.replace('factor *', 'factor * bias *')}size = 4\n{bias}\n[sweep]\nsize = {sizes}\n"
+    tree = gr.run_study(write(tmp_path / "study.toml", text + analysis), tmp_path / "out")
+    with (tmp_path / "out" / "summary.csv").open(encoding="utf-8-sig") as file:
+        warnings = {int(row["size"]): row["warnings"] for row in csv.DictReader(file)}
+    assert "size =" not in warnings[4] + warnings[5] and "no effect" not in warnings[4]
+    for size in range(20, 70):
+        own = tree["monte_carlo"].warnings.sel(size=size).item()
+        assert f"size = {size}," in own and warnings[size] == " ".join(own.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("text", "idle"),
+    [
+        ('[sweep]\nfactor = [1, 2]\n"R.nominal" = [20, 25]\n[analyses.form]', "R.nominal"),
+        ('[sweep]\nfactor = [1, 2]\n"R.nominal" = [20, 25]\n[analyses.evaluate]\n[analyses.form]', None),
+        ('[cases]\nfile = "cases.csv"\n[analyses.evaluate]', "S.std"),
+        ('[cases]\nfile = "cases.csv"\n[analyses.form]', None),
+        (
+            '[cases]\nfile = "cases.csv"\n[analyses.calibrate]\nsolve_for = "factor"\nbetween = [0.5, 2]\n'
+            "target_beta = 1.5\ntarget_cov = 0.1",
+            "factor",
+        ),
+    ],
+)
+def test_a_key_or_column_with_no_effect_is_named(tmp_path, text, idle):
+    write(tmp_path / "cases.csv", "factor,S.std\n1,2\n1,3\n2,1\n")
+    said = [line for line in run(tmp_path, text).attrs["warnings"].splitlines() if "no effect" in line]
+    assert [f"'{idle}'" in line for line in said] == [True] * bool(idle)
+
+
+@pytest.mark.parametrize(
+    ("table", "sweep", "words"),
+    [
+        ("", 'R = [20, 30]\n"R.mean" = [22, 24]', "both R and R.mean"),
+        ("", '"R.cov" = [0.1, 0.2]\n"R.std" = [1, 2]', "both R.cov and R.std"),
+        ("", "R = [20, 20.0]", "holds a value twice"),
+        ("", "R = {}", "must be a list"),
+        ("", "\n".join(f'"R.k{n}" = [1]' for n in range(21)), "21 keys, and the limit is 20"),
+        ("", "\n".join(f"{key} = {list(range(99))}" for key in ("R", "S", "factor")), "limit is 200,000"),
+        ("R.std,R.cov\n2,0.1", "", "both R.std and R.cov"),
+        ("R.std,S\n,9\n2,8", '"R.cov" = [0.1]', "both R.std and R.cov"),
+        ("R,S\n20,9", "R = [20]", "set twice"),
+        ("R,r\n20,30", "", "both set R"),
+        ("R,domain.depth (mm)\n20,3000", "", "is in mm"),
+        ("R,S.yearly\n20,perhaps", "", "line 2: 'S.yearly' must be true or false"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_keys_that_undo_each_other_and_counts_beyond_the_limits_are_refused(tmp_path, table, sweep, words):
+    write(tmp_path / "cases.csv", table)
+    with pytest.raises(gr.InputError, match=words):
+        run(tmp_path, '[cases]\nfile = "cases.csv"\n' * bool(table) + f"[sweep]\n{sweep}")
+
+
+def test_too_many_rows_of_cases_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("georel.study.cases.MOST", 2)
+    write(tmp_path / "cases.csv", "R,S\n20,9\n21,9\n22,9")
+    with pytest.raises(gr.InputError, match=r"cases\.file: .* has 3 cases, and the limit is 2"):
+        run(tmp_path, '[cases]\nfile = "cases.csv"')
+
+
+def test_one_row_may_give_std_and_another_cov(tmp_path):
+    write(tmp_path / "cases.csv", "R.std,R.cov\n2,\n,0.2\n")
+    beta = run(tmp_path, '[cases]\nfile = "cases.csv"\n[analyses.form]')["form"].beta
+    assert beta.values.ravel() == pytest.approx(15 / np.hypot([2, 5], 3), abs=1e-4)
+
+
+def test_no_in_a_column_is_false(tmp_path):
+    write(tmp_path / "model.py", "def g(a, braced=True):\n    return a + 10 * bool(braced)")
+    write(tmp_path / "cases.csv", "a,braced\n1,no\n1,0\n1,Yes\n1,FALSE\n1,\n")
+    tree = run(
+        tmp_path, 'cases.file = "cases.csv"\nanalyses.evaluate = {}', 'model.function = "model.py:g"\n'
+    )
+    assert tree["evaluate"].margin.values.ravel().tolist() == [1, 1, 11, 1, 11]
 
 
 RULE = """\

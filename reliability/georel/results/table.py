@@ -9,7 +9,7 @@ import numpy as np
 
 from georel.results.findings import Finding
 from georel.results.group import Group, savings
-from georel.results.reading import Result, read
+from georel.results.reading import Reading, Result, read
 
 _OF_A_DESIGN = ("value", "reduction_factor", "beta", "status", "message")
 _OF_A_RULE = ("rule_reduction_factor", "rule_beta", "customary_beta")
@@ -86,6 +86,19 @@ def _cell(value: Any) -> str:
     return f"{value:.10g}" if np.isfinite(value) else "inf" if value > 0 else "'-inf"
 
 
+def _warnings(reading: Reading) -> dict[tuple[Any, ...], str]:
+    """By the labels of each case: its own, after those of the whole run."""
+    by_case: dict[tuple[Any, ...], dict[str, None]] = {}
+    of_cases = set[str]()
+    for group in reading.groups:
+        of_cases.update(group.dataset.attrs.get("warnings", "").splitlines() * ("warnings" in group))
+        for own in group.cases():
+            lines = by_case.setdefault(tuple(own.case.values()), {})
+            lines |= dict.fromkeys(own.get("warnings", "").splitlines())
+    common = [line for line in reading.tree.attrs["warnings"].splitlines() if line not in of_cases]
+    return {case: " ".join(dict.fromkeys([*common, *lines])) for case, lines in by_case.items()}
+
+
 def summary_csv(result: Result) -> bytes:
     """UTF-8, with the byte-order mark that Excel needs if any text is beyond ASCII."""
     reading = read(result)
@@ -94,10 +107,11 @@ def summary_csv(result: Result) -> bytes:
     rows += [(own.case, _decision_row(own)) for group in reading.decisions for own in group.cases()]
     names = list(dict.fromkeys(name for _, row in rows for name in row))
     header = [f"{name}_swept" if name in names else name for name in rows[0][0]]
-    warnings = " ".join(reading.tree.attrs["warnings"].splitlines())
+    warnings = _warnings(reading)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_cell, [*header, *names, "warnings"]))
-    for number, (case, row) in enumerate(rows):
-        writer.writerow(map(_cell, [*case.values(), *map(row.get, names), warnings * (number == 0)]))
+    for case, row in rows:
+        own = warnings.pop(tuple(case.values()), "")  # on the case's first row
+        writer.writerow(map(_cell, [*case.values(), *map(row.get, names), own]))
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")

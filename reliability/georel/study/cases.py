@@ -20,11 +20,14 @@ from georel.problem.definition import Problem, moved
 from georel.validation import number
 
 CASE = "case"
-MOST = 200_000
+MOST, _MOST_SWEPT = 200_000, 20
 _NAME_COLUMNS = ("case", "name", "id")
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remarks")
 _EXTENTS = [field.name for field in fields(Domain)]
 _RIVALS = {"cov": "std", "std": "cov", "nominal": "characteristic", "characteristic": "nominal"}
+_TYPICAL = {"distribution": "", "correlation": "", "expression": "", "data": "", "yearly": False}
+"""A value of each parameter that is no number, for a column that sets one which the study leaves out."""
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ def build_problem(
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Keys with their dots, whether or not they were typed in quotes."""
     for key, value in table.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and value:
             yield from _flat(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
@@ -106,6 +109,8 @@ def swept(sweep: Mapping[str, Any], names: list[str]) -> list[Dimension]:
         if len(set(labels)) < len(labels):
             raise InputError(f"sweep.{key} holds a value twice. Remove one.")
         dimensions.append(Dimension(key, labels, [{key: value} for value in values]))
+    if len(dimensions) > _MOST_SWEPT:
+        raise InputError(f"sweep: it has {len(dimensions):,} keys, and the limit is {_MOST_SWEPT}.")
     return dimensions
 
 
@@ -118,8 +123,11 @@ def _label(value: Any) -> str:
 def _check_unit(where: str, key: str, stated: str | None, units: Mapping[str, str]) -> None:
     """Nothing in a case list is converted, so a column must be in its input's own unit."""
     head, _, rest = key.partition(".")
-    wanted = units.get(head) if rest in ("", "value", "mean", "std", "lower", "upper", "nominal") else None
-    wanted = "m" if rest.startswith("scale_of_fluctuation") else "-" if rest == "cov" else wanted
+    alike = rest in ("", "value", "mean", "std", "lower", "upper", "mode", "nominal")
+    length = rest.startswith(("scale_of_fluctuation", "depth", "width", "length", "spacing"))
+    wanted = (
+        "m" if length else "-" if rest in ("cov", "characteristic") else units.get(head) if alike else None
+    )
     if conflict(stated, wanted) or (stated, wanted) == ("%", "-"):
         right = "a plain ratio" if wanted == "-" else f"in {wanted}"
         raise InputError(f"{where} is in {stated}, but {key} is {right}. Convert the column.")
@@ -127,9 +135,15 @@ def _check_unit(where: str, key: str, stated: str | None, units: Mapping[str, st
 
 def _cells(table: Table, column: str, now: Any) -> list[Any]:
     """A column as values of the same type as `now`, with None for a blank."""
-    if isinstance(now, str | bool):
-        words = {"true": True, "false": False} if isinstance(now, bool) else {}
-        return [words.get(text.lower(), text) if text else None for text in table.texts(column)]
+    if isinstance(now, str):
+        return [text or None for text in table.texts(column)]
+    if isinstance(now, bool):
+        for line, text in zip(table.lines, table.texts(column), strict=True):
+            if text and text.lower() not in _TRUTH:
+                raise InputError(
+                    f"{table.source}, line {line}: '{column}' must be true or false, not '{text}'."
+                )
+        return [_TRUTH.get(text.lower()) for text in table.texts(column)]
     whole = type(now) is int
     return [
         None if np.isnan(n) else int(n) if whole and n % 1 == 0 else n for n in table.numbers(column).tolist()
@@ -141,7 +155,10 @@ def listed(path: Path, current: Mapping[str, Any], units: Mapping[str, str], **r
     names = list(current)
     parameters = [f"{n}.{k}" for n, v in current.items() if isinstance(v, dict) for k in v]
     table = read_table(path, expect=[*names, *_NAME_COLUMNS, *parameters], **reading)
+    if len(table) > MOST:
+        raise InputError(f"cases.file: {path} has {len(table):,} cases, and the limit is {MOST:,}.")
     labels: list[Any] = list(range(1, len(table) + 1))
+    columns: dict[str, str] = {}
     changes: list[dict[str, Any]] = [{} for _ in labels]
     for column in table.columns:
         head, dot, rest = (part.strip() for part in column.partition("."))
@@ -152,8 +169,12 @@ def listed(path: Path, current: Mapping[str, Any], units: Mapping[str, str], **r
         elif head in names or head not in _REMARKS:
             _check_key(f"{path}: the column '{column}'", key := head + dot + rest.lower(), names)
             _check_unit(f"{path}: the column '{column}'", key, table.unit(column), units)
-            now = current.get(head)
-            now = now.get(rest.lower() or "value") if isinstance(now, dict) else now
+            if columns.setdefault(key, column) != column:
+                raise InputError(
+                    f"{path}: the columns '{columns[key]}' and '{column}' both set {key}. Keep one."
+                )
+            if isinstance(now := current.get(head), dict):
+                now = now.get(rest.lower() or "value", _TYPICAL.get(rest.lower()))
             for change, cell in zip(changes, _cells(table, column, now), strict=True):
                 change.update({} if cell is None else {key: cell})
     if not labels or len(set(labels)) < len(labels) or "" in labels:
@@ -163,11 +184,35 @@ def listed(path: Path, current: Mapping[str, Any], units: Mapping[str, str], **r
     return Dimension(CASE, labels, changes)
 
 
+def target(key: str) -> str:
+    """What a key sets. Two keys with the same target, as R.std and R.cov, would undo each other."""
+    head, _, rest = key.partition(".")
+    return head if rest in ("", "mean", "value") else f"{head}.{min(rest, _RIVALS.get(rest, rest))}"
+
+
+def _refuse_rivals(dimensions: list[Dimension]) -> None:
+    """One row of the cases may give R.std, and another R.cov."""
+    earlier: dict[str, str] = {}
+    for dimension in dimensions:
+        every: dict[str, str] = {}
+        for keys in dict.fromkeys(map(tuple, dimension.changes)):
+            taken = dict(earlier)
+            for key in keys:
+                if (other := taken.get(target(key))) == key:
+                    raise InputError(f"sweep.{key} is set twice, by the sweep or the cases. Keep one.")
+                if other:
+                    raise InputError(
+                        f"The sweep or the cases give both {other} and {key}, so one would have no effect. "
+                        "Keep one."
+                    )
+                taken[target(key)] = key
+            every |= taken
+        earlier = every
+
+
 def combinations(dimensions: list[Dimension]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each case's name and changes, with the last dimension changing fastest."""
-    keys = [key for d in dimensions for key in dict.fromkeys(k for change in d.changes for k in change)]
-    for key in {key for key in keys if keys.count(key) > 1}:
-        raise InputError(f"sweep.{key} is set twice, by the sweep or the cases. Keep one.")
+    _refuse_rivals(dimensions)
     if (count := prod(len(dimension.labels) for dimension in dimensions)) > MOST:
         raise InputError(f"sweep: it makes {count:,} cases, and the limit is {MOST:,}. Use fewer values.")
     for picks in product(*(range(len(dimension.labels)) for dimension in dimensions)):
