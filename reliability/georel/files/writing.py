@@ -2,11 +2,15 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 
 def write_atomically(contents: Mapping[Path, bytes], done: Callable[[Path], None] | None = None) -> None:
-    """Write every file in full before any replaces its earlier self. `done` is told of each that has."""
+    """Write every file in full before any replaces its earlier self. `done` is told of each that has.
+
+    An `OSError` has the file that could not be written as its `filename`.
+    """
     drafts = {path: path.with_name(f".{path.name}.part") for path in contents}
     try:
         for path, draft in drafts.items():
@@ -18,6 +22,9 @@ def write_atomically(contents: Mapping[Path, bytes], done: Callable[[Path], None
             draft.replace(path)
             if done:
                 done(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
     finally:
         for draft in drafts.values():
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()

@@ -28,8 +28,11 @@ def open_results(path: str | PathLike[str]) -> xr.DataTree:
     if not file.is_file():
         raise InputError(f"{file}: there is no such file. Run the study first, or check the path.")
     try:
-        with xr.open_datatree(file, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
-            tree.load()
+        data = io.BytesIO(file.read_bytes())  # HDF5 would lock the file, which not every file system can
+        with xr.open_datatree(data, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
+            for node in tree.subtree:  # tree.load() skips a variable that has the name of a group
+                for variable in node.variables.values():
+                    variable.load()
     except Exception as error:
         raise InputError(f"{file}: it is damaged, or is not a georel results file ({error}).") from error
     version = tree.attrs.get("format_version")

@@ -153,6 +153,11 @@ class ModelFile:
                 self._loaded = module.__georel_loaded__
         return self._loaded
 
+    @property
+    def has_modules(self) -> bool:
+        """Whether it imports other files of the user's, which the next model to be loaded displaces."""
+        return sum(name.endswith(".py") for name in self.files) > 1
+
     def found(self) -> Any:
         return self._load().found
 

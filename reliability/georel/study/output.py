@@ -1,11 +1,10 @@
 """The output folder: its lock, its saved work, and three files that agree, or an error says which is old."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from georel.errors import InputError, RunError
 from georel.execution.checkpoints import Store, remedy, writing_to
@@ -13,28 +12,27 @@ from georel.files.writing import write_atomically
 from georel.results.file import RESULTS, encode
 from georel.results.reading import Reading
 from georel.results.table import summary_csv
+from georel.study.lock import locked
 
 REPORT, SUMMARY, _WORK = "report.html", "summary.csv", ".georel-work"
+_DRAWING = threading.Lock()
+"""Matplotlib and xarray save and restore the warning filters, and two threads at once may leak one."""
 
 
 @contextmanager
 def opened(out: Path, fresh: bool) -> Iterator[Store]:
-    """The folder's store, held against other runs. The system frees the lock if this process dies."""
+    """The folder's store, held against other runs."""
     if any(place.exists() and not place.is_dir() for place in (out, *out.parents)):
         raise InputError(
             f"{out} is a file, or lies under one, so the results cannot go there. Choose a folder."
         )
     with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
-        try:
-            with FileLock(out / ".georel-lock", timeout=0):
-                if fresh or (out / _WORK).is_file():
-                    Store(out).remove(_WORK)
-                (out / _WORK).mkdir(exist_ok=True)
-                yield Store(out / _WORK)
-        except Timeout:
-            message = f"Another run is writing to {out}. Wait for it, or choose another folder."
-            raise RunError(message) from None
+        with locked(out):
+            if fresh or (out / _WORK).is_file():
+                Store(out).remove(_WORK)
+            (out / _WORK).mkdir(exist_ok=True)
+            yield Store(out / _WORK)
 
 
 def _write_numbers(reading: Reading, out: Path) -> None:
@@ -46,7 +44,7 @@ def _write_numbers(reading: Reading, out: Path) -> None:
     except OSError as error:
         old = [name for name in (RESULTS, SUMMARY, REPORT) if (out / name).is_file()]
         old = [name for name in old if out / name not in replaced]
-        name = RESULTS if replaced or RESULTS in str(error.filename) else SUMMARY
+        name = SUMMARY if error.filename == str(out / SUMMARY) else RESULTS
         state = f" {SUMMARY} is from this run." * bool(replaced)
         state += f" Still old, from an earlier run: {', '.join(old)}." * bool(old)
         raise RunError(
@@ -63,12 +61,14 @@ def write_outputs(reading: Reading, out: Path) -> None:
     try:
         from georel.report import render
 
-        write_atomically({out / REPORT: render(reading).encode()})
+        with _DRAWING:
+            page = render(reading)
+        write_atomically({out / REPORT: page.encode()})
     except Exception as error:
         trouble = f"{REPORT} could not be written ({type(error).__name__}: {error})."
+        if isinstance(error, OSError):
+            trouble = f"{REPORT} could not be written: {error.strerror or error}. {remedy(error, REPORT)}."
         rest = f"{RESULTS} and {SUMMARY} are from this run, and complete. To try again: georel report {out}"
         if (out / REPORT).is_file():
-            raise RunError(
-                f"{trouble} The one there is old, from an earlier run: close it if it is open. {rest}"
-            ) from error
+            raise RunError(f"{trouble} The one there is old, from an earlier run. {rest}") from error
         logging.getLogger("georel").warning(f"Warning: {trouble} {rest}")

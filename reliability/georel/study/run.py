@@ -2,8 +2,9 @@
 
 import json
 import logging
-from collections.abc import Callable, Container
-from contextlib import nullcontext, suppress
+import threading
+from collections.abc import Callable, Container, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,19 +22,22 @@ from georel.execution import clusters
 from georel.execution.executor import current_executor
 from georel.execution.setups import read_setup
 from georel.execution.stopping import WorkLost
+from georel.files.text import read_text
 from georel.preparation.surrogate import check_step
 from georel.problem.costs import costs_of
 from georel.results.file import FORMAT_VERSION
 from georel.results.reading import Reading
 from georel.study import rule
+from georel.study.effects import without_effect
 from georel.study.load import Study, load_study
 from georel.study.output import opened, write_outputs
 from georel.study.records import Outcome, Record, stack
 from georel.study.saved import versions
-from georel.study.schema import Analysis, RuleTable
+from georel.study.schema import Analysis, RuleTable, parse_study
 from georel.study.work import Piece, Work
 
 _LOG = logging.getLogger("georel")
+_MODULES = threading.RLock()
 _UNSTEADY = (
     "The model's margins changed during the run{}, so its results may mix two models, and will not be "
     "reused. Look for a file that was edited meanwhile, or for state that the model keeps between calls."
@@ -106,13 +110,15 @@ def _results(work: Work) -> xr.DataTree:
         name: _group(work, analysis, outcomes[index * count : (index + 1) * count])
         for index, (name, analysis) in enumerate(study.analyses.items())
     }
-    attrs = _provenance(work, groups) | _overview(work, groups)
+    solved = [own.options.get("solve_for") for own in study.analyses.values()]
+    idle = list(without_effect(study.dimensions, outcomes, solved))
+    attrs = _provenance(work, groups, idle) | _overview(work, groups)
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
 
-def _provenance(work: Work, groups: dict[str, xr.Dataset]) -> dict[str, Any]:
+def _provenance(work: Work, groups: dict[str, xr.Dataset], of_the_run: list[str]) -> dict[str, Any]:
     study, table = work.study, work.study.table
-    warnings = [line for group in groups.values() for line in group.attrs["warnings"].splitlines()]
+    warnings = of_the_run + [line for own in groups.values() for line in own.attrs["warnings"].splitlines()]
     if work.saved.unsteady:
         where = f" (first at {work.saved.unsteady[0]})" if study.dimensions else ""
         warnings.insert(0, _UNSTEADY.format(where))
@@ -159,7 +165,8 @@ def execute(
 ) -> tuple[Reading, Work]:
     """The results, and the work that made them. Bad input is refused before the output folder is touched."""
     chosen = cluster is not None or workers is not None
-    remote = read_setup(cluster or "threads").kind != "threads" if chosen else current_executor().remote
+    (setup := read_setup(cluster or "threads")).counted(workers)
+    remote = setup.kind != "threads" if chosen else current_executor().remote
     # Some checks call the model. Where one case must not be able to end the run, they wait for a sound one.
     wary = study.table.time_limit is not None or (remote and len(study.cases) > 1)
     wary &= study.model_file is not None
@@ -199,6 +206,19 @@ def _forget_failed_calls(study: Study, say: Callable[[str], None]) -> None:
         say("No saved call has failed, so there is none to retry.")
 
 
+@contextmanager
+def _loaded(path: Path, out: Path | None) -> Iterator[Study]:
+    """A process has one module of each name, so other model files wait for one that imports its own."""
+    with ExitStack() as turn:
+        with suppress(InputError):  # loading it will say so
+            if parse_study(read_text(path)).model.function is not None:
+                turn.enter_context(_MODULES)
+        study = load_study(path, out)
+        if not (study.model_file and study.model_file.has_modules):
+            turn.close()
+        yield study
+
+
 def run_study(
     study: str | PathLike[str],
     out: str | PathLike[str] | None = None,
@@ -215,4 +235,5 @@ def run_study(
     `retry_failed` makes a program's failed calls again, and keeps the good ones.
     """
     where, folder = None if cluster is None else str(cluster), None if out is None else Path(out)
-    return execute(load_study(Path(study), folder), folder, where, workers, fresh, retry_failed)[0].tree
+    with _loaded(Path(study), folder) as loaded:
+        return execute(loaded, folder, where, workers, fresh, retry_failed)[0].tree
