@@ -9,7 +9,7 @@ import xarray as xr
 
 from georel.analyses.labels import INPUT, INVALID, LIMIT_STATE, Variables, column, outcome, texts
 from georel.analyses.options import UsualCount, chosen
-from georel.analyses.realisations import on_nodes, placed
+from georel.analyses.realisations import placed, shown
 from georel.analyses.running import analysed, analysis
 from georel.analyses.updates import over_time
 from georel.contract import Array
@@ -52,7 +52,8 @@ def _design_fields(job: Job, governing: list[Mode | None]) -> Variables:
     u = np.stack([location(event, m) if m else np.zeros(event.one_year.dimension) for m in governing], 1)
     missing = np.array([0.0 if mode else np.nan for mode in governing])
     names = [*regular.fields, *regular.layered]
-    nodes = on_nodes(regular, event.inputs.space.expected(u, regular.space)) if names else {}
+    whole = regular if event.inputs.grid.regular is regular.grid else regular.on(event.inputs.grid.regular)
+    nodes = shown(whole, regular, event.inputs.space.expected(u, whole.space)) if names else {}
     fields = {f"design_field_{name}": nodes[name] + missing[:, None, None, None] for name in names}
     variables = placed(problem, LIMIT_STATE, fields)
     if event.sections > 1:

@@ -60,7 +60,7 @@ def placed(problem: Problem, first: str, arrays: Mapping[str, Array]) -> Variabl
     return variables
 
 
-def _shown(inputs: Inputs, regular: Inputs, u: Array) -> dict[str, Array]:
+def shown(inputs: Inputs, regular: Inputs, u: Array) -> dict[str, Array]:
     """`on_nodes`, at those nodes that the regular grid has."""
     found = on_nodes(inputs, u)
     for number, axis in enumerate("xz" if inputs is not regular else "", 2):
@@ -74,7 +74,7 @@ def _drawn(
 ) -> dict[str, Array]:
     size, arrays = max(min(_BLOCK // inputs.space.dimension, 2**14), 1), dict[str, Array]()
     for block, (start, count) in enumerate(blocks(samples, size)):
-        for name, values in _shown(inputs, problem.setup, draw((seed, "sample", block), count)).items():
+        for name, values in shown(inputs, problem.setup, draw((seed, "sample", block), count)).items():
             if name not in arrays:
                 if samples * values[0].size > _LARGEST:
                     raise InputError(f"{samples:,} samples of '{name}' would take over 4 GB. Lower samples.")

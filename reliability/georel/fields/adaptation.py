@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from georel.contract import Array, Span
-from georel.fields.grid import LARGEST, Grid
+from georel.fields.grid import LARGEST, LEAST_CELLS, Grid
 
 Interval = tuple[float, float]
 DIGITS = 9
@@ -199,3 +199,18 @@ def bisected(grid: Grid, axis: str) -> Grid:
         nodes={**grid.nodes, axis: _divided(grid[axis], parts)},
         read={**grid.read, axis: np.repeat(grid.read[axis], parts)},
     )
+
+
+def near_reading(grid: Grid, depths: Array, cells: float) -> Array:
+    """Those of these depths that are within so many regular `cells` of any at which the model reads."""
+    z, reach = grid["z"], cells * min(grid.spacing["z"], grid.regular["z"][-1] / LEAST_CELLS)
+    spans = [np.column_stack([z[:-1], z[1:]])[grid.read["z"]], z[:, None] + [0, 0], grid.points[:, [1, 1]]]
+    return depths[_inside(depths, np.vstack(spans) + np.array([-reach, reach]))]
+
+
+def with_depths(grid: Grid, depths: Array) -> Grid:
+    """The grid with a node at each of these depths that lies in a gap which is read."""
+    z = grid["z"]
+    nodes = _joined(z, depths[_inside(depths, np.column_stack([z[:-1], z[1:]])[grid.read["z"]])])
+    read = grid.read["z"][np.searchsorted(z, _middles(nodes)) - 1]
+    return replace(grid, nodes={**grid.nodes, "z": nodes}, read={**grid.read, "z": read})

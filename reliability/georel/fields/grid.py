@@ -1,7 +1,7 @@
 """The one grid that all of a problem's fields share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from dataclasses import field as default
 
 import numpy as np
@@ -18,7 +18,9 @@ LEAST_CELLS = 16
 LARGEST = 4_000_000
 """The most values that one realisation of one field may hold."""
 FEW_DEPTHS = 200
-"""Up to this many measured depths each get a node. Denser readings are pooled at the nearest node."""
+"""Up to this many measured depths each get a node from the start. More get them where that proves to matter."""
+_ONE_PROFILE = 1100
+"""The same for a field that varies with depth alone, whose grid is small."""
 
 _EXTENT = {"z": "depth", "x": "width", "y": "length"}
 
@@ -73,8 +75,11 @@ def _landmarks(fields: Mapping[str, RandomField], depth: float) -> Array:
     for field in fields.values():
         if field.profile is not None:
             marks.append(field.profile[0])
-        if field.measurements is not None and len(np.unique(field.measurements.z)) <= FEW_DEPTHS:
-            marks.append(np.unique(field.measurements.z))
+        if field.measurements is not None:
+            measured = np.unique(field.measurements.z)
+            alone = all(own.scale_of_fluctuation.keys() <= {"z"} for own in fields.values())
+            if len(measured) <= FEW_DEPTHS or (alone and (measured < depth).sum() <= _ONE_PROFILE):
+                marks.append(measured)
     depths = np.unique(np.concatenate(marks))
     return depths[(depths > STEP / 2) & (depths < depth - STEP / 2)]
 
@@ -99,6 +104,13 @@ def _merged(regular: Array, marks: Array) -> Array:
     nearest = np.abs(regular[:, None] - marks).min(axis=1)
     nearest[[0, -1]] = np.inf
     return np.union1d(regular[nearest > 2 * STEP], marks)
+
+
+def with_landmarks(regular: Grid, depths: Array) -> Grid:
+    """The regular grid, with a node at each of these depths that lie within it."""
+    z = regular["z"]
+    landmarks = np.union1d(regular.landmarks, depths[(depths > STEP / 2) & (depths < z[-1] - STEP / 2)])
+    return replace(regular, nodes={**regular.nodes, "z": _merged(z, landmarks)}, landmarks=landmarks)
 
 
 def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField]) -> None:

@@ -1,9 +1,13 @@
-"""Conditioning a normal field on measurements, by adding the kriged error to a free realisation."""
+"""Conditioning a normal field on measurements: their kriged mean, plus the error of kriging a free field.
+
+The mean takes every reading where it was made. For the error, dense readings are pooled at the nearest node of
+the regular grid, which overstates it. Grid refinement gives them nodes of their own where that matters.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -11,11 +15,12 @@ import scipy
 from numpy.typing import NDArray
 
 from georel.contract import Array, Value
-from georel.errors import InputError
-from georel.fields.grid import FEW_DEPTHS, LARGEST, Grid
+from georel.errors import InputError, located
+from georel.fields.conditional_mean import ConditionalMean, conditional_mean
+from georel.fields.grid import FEW_DEPTHS, LARGEST, LEAST_CELLS, Grid
 from georel.inputs.autocorrelation import MODELS
 from georel.inputs.distribution import MeanAndSpread
-from georel.inputs.kinds import AXES, RandomField, TrendError
+from georel.inputs.kinds import AXES, STEP, RandomField, TrendError
 
 _LEAST_NOISE = 1e-5
 """A floor on the noise variance, which keeps smooth models solvable."""
@@ -73,7 +78,8 @@ class Kriging:
     """The update of a field of unit variance by pooled readings, which are sorted by `hole`.
 
     The field is drawn at `positions`, which hold the grid's nodes (`on_grid`) and the readings' (`at`).
-    `places` holds the readings' own coordinates by axis.
+    `places` holds the readings' own coordinates by axis. `noise` is the std of each one's error, of which
+    `pooling` is the part that comes from pooling.
     """
 
     thetas: Mapping[str, float]
@@ -84,8 +90,9 @@ class Kriging:
     at: tuple[Any, ...]
     places: Mapping[str, Array]
     hole: NDArray[np.intp]
-    scores: Array
+    mean: ConditionalMean
     noise: Array
+    pooling: Array
 
     @cached_property
     def first(self) -> NDArray[np.intp]:
@@ -110,6 +117,15 @@ class Kriging:
         x, z, y = self._at_nodes
         return Separable(x[:, self.first], z, y[:, self.first], self.hole)
 
+    @cached_property
+    def _mean_on_grid(self) -> Array:
+        x, z, y = (self.positions[axis][on] for axis, on in zip(AXES, self.on_grid, strict=True))
+        return self.mean(x[:, None, None], z[:, None], y)
+
+    def mean_at_points(self, points: Array) -> Array:
+        """As (point, 1, y, 1)."""
+        return self.mean(points[:, :1], points[:, 1:], self.positions["y"][self.on_grid[2]])[:, None, :, None]
+
     def _solve(self, readings: Array) -> Array:
         return np.asarray(self._whitener.T @ (self._whitener @ readings))
 
@@ -125,16 +141,18 @@ class Kriging:
 
     def weights(self, read: Array) -> Array:
         """Each reading's pull on realisations in which it would have been `read`, as (reading, sample)."""
-        return self._solve(self.scores[:, None] - read)
+        return -self._solve(read)
 
     def apply(self, free: Array, weights: Array, section: int | None = None) -> Array:
         """With `section`, `free` and the result are that section alone."""
         x, z, y = self.on_grid
-        covariance = self._covariance
+        covariance, mean = self._covariance, self._mean_on_grid
         if section is not None:
+            mean = mean[:, :, section, None]
             covariance, y = replace(covariance, y=covariance.y[section, None]), [0]
         values = covariance.times(weights)
         values += free[np.ix_(x, z, y)]
+        values += mean[..., None]
         return values
 
     def at_points(self, points: Array, weights: Array) -> Array:
@@ -150,12 +168,12 @@ class Kriging:
     def _trend(self, z: Array) -> Array:
         return np.empty((len(z), 0)) if self.trend_error is None else trend_shapes(self.trend_error, z)
 
-    def _moments(self, covariance: Array, variance: Array, trend: Array) -> tuple[Array, Array]:
-        """The mean and variance, given the readings, of values with this `covariance` with them."""
+    def _variance(self, covariance: Array, variance: Array, trend: Array) -> Array:
+        """The variance, given the readings, of values with this `covariance` with them."""
         white = covariance @ self._whitener.T
         left = trend - white @ (self._whitener @ self.trend_at_readings)
         variance = variance - (white**2).sum(axis=1) + (left**2).sum(axis=1)
-        return white @ (self._whitener @ self.scores), np.maximum(variance, _LEAST_NOISE**2)
+        return np.maximum(variance, _LEAST_NOISE**2)
 
     def between_nodes(self, grid: Grid, x: Value, z: Value, section: NDArray[np.intp]) -> Array:
         """The offset and the factor that give values interpolated at these points kriging's own moments."""
@@ -163,7 +181,7 @@ class Kriging:
         own = section if sections > 1 else np.zeros(1, np.intp)
         shared = all(np.shape(place)[-1:] in ((), (1,)) for place in (x, z))
         x, z, y = np.broadcast_arrays(*map(np.nan_to_num, (x, z)), np.arange(sections) if shared else own)
-        step = _VALUES // len(self.scores)
+        step = _VALUES // len(self.noise)
         parts = [
             self._correction(grid, *(place.ravel()[start : start + step] for place in (x, z, y)))
             for start in range(0, z.size, step)
@@ -173,7 +191,7 @@ class Kriging:
 
     def _correction(self, grid: Grid, x: Array, z: Array, section: Any) -> Array:
         exact = straight = self._at_nodes[2][section]
-        kept = np.ones(len(z))
+        kept, sides = np.ones(len(z)), []
         for axis, place, at_nodes in zip("xz", (x, z), self._at_nodes, strict=False):
             exact = exact * self._towards(axis, place)
             nodes = grid[axis][: len(at_nodes)]
@@ -181,11 +199,13 @@ class Kriging:
             below, above, share = np.floor(index).astype(np.intp), np.ceil(index).astype(np.intp), index % 1
             straight = straight * (at_nodes[below] * (1 - share[:, None]) + at_nodes[above] * share[:, None])
             link = self.model((nodes[above] - nodes[below]) / self.thetas.get(axis, np.inf))
+            sides.append(((below, 1 - share), (above, share)))
             kept *= 1 - 2 * share * (1 - share) * (1 - link)
         trend = self._trend(nodes[below]) * (1 - share[:, None]) + self._trend(nodes[above]) * share[:, None]
-        mean, variance = self._moments(exact, np.ones(len(z)), self._trend(z))
-        straight_mean, straight_variance = self._moments(straight, kept, trend)
-        factor = np.sqrt(variance / straight_variance)
+        variance = self._variance(exact, np.ones(len(z)), self._trend(z))
+        factor = np.sqrt(variance / self._variance(straight, kept, trend))
+        mean = self.mean(x, z, self.positions["y"][self.on_grid[2][section]])
+        straight_mean = sum(a * b * self._mean_on_grid[i, k, section] for (i, a), (k, b) in product(*sides))
         return np.stack([mean - factor * straight_mean, factor])
 
 
@@ -200,16 +220,17 @@ def trend_shapes(error: TrendError, z: Array) -> Array:
     return np.stack([np.interp(z, error.depths, shape) for shape in error.shapes], axis=-1)
 
 
-def _pooled_depths(z: Array, nodes: Array) -> Array:
-    """The node that each reading is pooled at. Below the grid the nodes go on at its spacing."""
-    if len(nodes) == 1:
+def _pooled_depths(z: Array, regular: Grid) -> Array:
+    """The node that each reading is pooled at. Below the grid the nodes go on at its usual spacing."""
+    if len(nodes := regular["z"]) == 1:
         return z
-    inside = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, z)]
-    spacing = np.diff(nodes).max()
+    inside, beyond = nodes[np.searchsorted((nodes[1:] + nodes[:-1]) / 2, z)], z - nodes[-1]
     if len(np.unique(z)) <= FEW_DEPTHS:
-        return np.where(z > nodes[-1], z, inside)
-    below = nodes[-1] + spacing * np.round((z - nodes[-1]) / spacing)
-    return np.where(z > nodes[-1], below, inside)
+        return np.where(beyond > 0, z, inside)
+    usual = min(regular.spacing["z"], nodes[-1] / LEAST_CELLS)
+    if nodes[-1] - nodes[-3:][0] < usual:  # the readings have nodes of their own there
+        inside = np.where(beyond > 0, z, inside)
+    return np.where(beyond > usual / 2, nodes[-1] + usual * np.round(beyond / usual), inside)
 
 
 def _near(field: RandomField, grid: Grid) -> NDArray[np.bool_]:
@@ -258,15 +279,21 @@ def krige(name: str, field: RandomField, grid: Grid) -> Kriging | None:
         bad = data.value[near][~np.isfinite(scores)][0]
         raise InputError(f"inputs.{name}: the measured value {bad:g} is impossible under its distribution.")
     _refuse_conflict(name, field, near, scores)
-    depths = _pooled_depths(z, grid.regular["z"])
-    readings = np.stack([data.x[near], data.y[near], depths], axis=1)
+    # Holes are one where the field cannot tell them apart.
+    plan = [getattr(data, axis)[near] * (axis in thetas) for axis in "xy"]
+    if (key := near.tobytes()) not in field.memo:
+        noise = max(data.noise**2, _LEAST_NOISE)
+        with located(f"inputs.{name}"):
+            field.memo[key] = conditional_mean(thetas, model, np.stack([*plan, z], axis=1), scores, noise)
+    depths = _pooled_depths(z, grid.regular)
+    readings = np.stack([*plan, depths], axis=1)
     points, pool, counts = np.unique(readings, axis=0, return_inverse=True, return_counts=True)
     pool, places = pool.ravel(), dict(zip("xyz", points.T, strict=True))
-    variance = np.maximum(data.noise**2 / counts, _LEAST_NOISE)
+    pooling = np.zeros(len(points))
     if "z" in thetas:  # the mean of a pool differs a little from the value at its node
-        for index in np.unique(pool[z != depths]):
+        for index in np.unique(pool[np.abs(z - depths) > STEP]):
             lags = (z[pool == index] - places["z"][index]) / thetas["z"]
-            variance[index] += max(1 - 2 * model(lags).mean() + model(lags[:, None] - lags).mean(), 0)
+            pooling[index] = max(1 - 2 * model(lags).mean() + model(lags[:, None] - lags).mean(), 0)
     positions, on_grid, at = {}, [], []
     for axis in AXES:
         nodes, read = grid[axis], places[axis]
@@ -291,6 +318,7 @@ def krige(name: str, field: RandomField, grid: Grid) -> Kriging | None:
         at=(*at,),
         places=places,
         hole=np.unique(points[:, :2], axis=0, return_inverse=True)[1].ravel(),
-        scores=np.bincount(pool, scores) / counts,
-        noise=np.sqrt(variance),
+        mean=field.memo[key],
+        noise=np.sqrt(np.maximum(data.noise**2 / counts, _LEAST_NOISE) + pooling),
+        pooling=np.sqrt(pooling),
     )

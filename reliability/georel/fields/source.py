@@ -87,7 +87,7 @@ class Source:
 
     @property
     def readings(self) -> int:
-        return len(self.kriging.scores) if self.kriging else 0
+        return len(self.kriging.noise) if self.kriging else 0
 
     @property
     def trend_errors(self) -> int:
@@ -124,7 +124,11 @@ class Source:
         weights = self.kriging.weights(nodes[self.kriging.at] + errors)
         if points is not None:
             pulled = self.kriging.at_points(self.plane.points, weights)
-            points = points[:, :, self.kriging.on_grid[2]] + pulled
+            points = (
+                points[:, :, self.kriging.on_grid[2]]
+                + pulled
+                + self.kriging.mean_at_points(self.plane.points)
+            )
         return self.kriging.apply(nodes, weights), points
 
     def with_trend(self, normals: Array, u: Array, section: int | None, at_points: bool = False) -> Array:
@@ -207,7 +211,10 @@ class Source:
             )
             weights = kriging.weights(read + shared[kriging.hole, None] * nodes[(*kriging.at[:2], 0)])
             if points is not None:
-                points = points + kriging.at_points(self.plane.points, weights)[:, :, own, None]
+                pulled = kriging.at_points(self.plane.points, weights) + kriging.mean_at_points(
+                    self.plane.points
+                )
+                points = points + pulled[:, :, own, None]
             return kriging.apply(nodes, weights, own), points
 
         return Basis(plane + self.readings + self.trend_errors, lift, project, normals)

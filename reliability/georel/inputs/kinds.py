@@ -109,6 +109,11 @@ class RandomField:
         depths[:-1] -= STEP * (np.diff(depths) == 0)
         return depths, values
 
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """What has been worked out from its measurements, for every grid that it is drawn on."""
+        return {}
+
     def mean_at(self, z: Any) -> Array | None:
         return None if self.profile is None else np.asarray(np.interp(z, *self.profile))
 

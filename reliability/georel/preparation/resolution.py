@@ -1,6 +1,6 @@
 """Grid refinement: trace what the model reads of its fields, and refine until that changes nothing."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
@@ -10,13 +10,21 @@ import numpy as np
 from scipy.special import ndtri
 
 from georel.contract import Array
-from georel.errors import GeorelError
+from georel.errors import GeorelError, InputError
 from georel.events.event import Event
 from georel.events.likelihood import reading
 from georel.execution.executor import Executor
-from georel.fields.adaptation import MOST_POINTS, Trace, adapted, bisected, whole_domain
+from georel.fields.adaptation import (
+    MOST_POINTS,
+    Trace,
+    adapted,
+    bisected,
+    near_reading,
+    whole_domain,
+    with_depths,
+)
 from georel.fields.expansion import LARGEST_SMOOTH
-from georel.fields.grid import LARGEST
+from georel.fields.grid import FEW_DEPTHS, LARGEST, Grid, with_landmarks
 from georel.problem.observations import Measured
 from georel.problem.realisation import Inputs
 from georel.reliability import subset_simulation as subset
@@ -33,7 +41,12 @@ _GROSS = 0.03
 _MOST_VALUES = 2**13
 """Refinement stops at this many values in a section, or four times as many as it began with."""
 _MOST_SMOOTH = 1000
+_MOST_MEASURED = 2**18
 _HALVINGS = 10
+_POOLED = (
+    "The readings are too many to condition on one by one, and pooling them overstates the scatter that is "
+    "left where the structure fails. Use only the nearest holes."
+)
 
 
 @dataclass(frozen=True)
@@ -136,6 +149,46 @@ def _near_failure(event: Event, count: int) -> list[_Probes]:
     return found
 
 
+def _comparison(event: Event, probes: list[_Probes], u: Array) -> Callable[[Event, Array, float], Array]:
+    """It gives each limit state's error, from the probes' samples `u` twice over in another event."""
+    values, count = _least(event, u), probes[0].u.shape[1]
+    parts = [
+        slice(None) if p.beta is None else slice(i * count, (i + 1) * count) for i, p in enumerate(probes)
+    ]
+    steps = values
+    if probes[0].beta is not None:
+        nudged = np.sqrt(1 - _STEP**2) * u + _STEP * event.inputs.space.draw((0, "slope"), u.shape[1])
+        with np.errstate(invalid="ignore"):
+            steps = (_least(event, nudged) - values) / _STEP
+    slopes = [_spread(own[part]) for own, part in zip(steps, parts, strict=True)]
+
+    def errors(other: Event, points: Array, factor: float) -> Array:
+        with np.errstate(invalid="ignore"):
+            change = _least(other, points).reshape(len(values), 2, -1) - values[:, None]
+        return np.array(
+            [p.error(change[p.index][:, parts[p.index]], slopes[p.index], factor) for p in probes]
+        )
+
+    return errors
+
+
+def _pooling_errors(event: Event, count: int) -> Array:
+    """By limit state, from as much scatter again as the pooling of readings adds. A dear model's is unknown."""
+    space, shares = event.inputs.space, np.zeros((event.inputs.space.dimension, 1))
+    for name, source in space.sources.items():
+        if kriging := source.kriging:
+            start, z = space.owners[name].start + source.terms, kriging.places["z"]
+            near = np.isin(z, near_reading(event.inputs.grid, z, 0.6))
+            shares[start : start + source.readings, 0] = near * kriging.pooling / kriging.noise
+    if event.dear or not shares.any():
+        return np.full(len(event.names), np.inf if shares.any() else 0.0)
+    probes = _near_failure(event, count)
+    u = np.hstack([own.u for own in probes])
+    added = shares * space.draw((0, "pooling"), u.shape[1])
+    # The field between the pools is left free too, which adds up to three times as much.
+    return _comparison(event, probes, u)(event, np.hstack([u + added, u - added]), 4.0)
+
+
 @dataclass
 class _Refinement:
     """A grid on its way to being fine enough. `halvings` lists the axes that have been halved."""
@@ -171,10 +224,28 @@ class _Refinement:
         after = self.event.inputs.grid
         return not all(np.array_equal(before[a], after[a]) for a in "xz") or before.size != after.size
 
-    def _finer(self, axis: str, u: Array) -> tuple[Event, Array]:
-        """The grid halved along `axis`, and the samples on it, each twice, with opposite added detail."""
+    def unpool(self, count: int) -> dict[str | None, str]:
+        """Give dense readings nodes of their own while their pooling matters. By limit state, any doubt."""
+        inputs = self.event.inputs
+        if len(inputs.measured_depths) <= FEW_DEPTHS:
+            return {}
+        depths, first = near_reading(inputs.grid, inputs.measured_depths, 1.0), self.regular
+        left = _pooling_errors(self.event, count)
+        for stride in (own for own in (8, 4, 2, 1) if own == 1 or len(depths) > 100 * own):
+            if left.max() <= 1:
+                break
+            try:
+                self.regular = first.on(first.inputs.on(with_landmarks(first.inputs.grid, depths[::stride])))
+            except InputError:  # too many to condition on
+                break
+            self._cut()
+            left = _pooling_errors(self.event, count)
+        return {name: _POOLED for name, own in zip(first.names, left, strict=True) if own > _DOUBT / _AIM}
+
+    def _finer(self, grid: Grid, u: Array) -> tuple[Event, Array]:
+        """The event on a finer grid, and the samples on it, each twice, with opposite added detail."""
         coarse = self.event.inputs
-        fine = coarse.on(bisected(coarse.grid, axis))
+        fine = coarse.on(grid)
         free = fine.space.draw((0, "detail", len(self.halvings)), u.shape[1])
         free -= coarse.space.expected(fine.space.expected(free, coarse.space), fine.space)
         centre = coarse.space.expected(u, fine.space)
@@ -183,28 +254,16 @@ class _Refinement:
     def refine(self, probes: list[_Probes]) -> tuple[Array, str]:
         """Halve the grid while that matters. The error left by limit state, and its main axis."""
         u = probes[0].u if probes[0].beta is None else np.hstack([own.u for own in probes])
-        count = probes[0].u.shape[1]
-        parts = [
-            slice(None) if p.beta is None else slice(i * count, (i + 1) * count) for i, p in enumerate(probes)
-        ]
         while axes := self.axes:
-            event, grid = self.event, self.event.inputs.grid
-            values = _least(event, u)
-            if probes[0].beta is None:
-                slopes = [_spread(own) for own in values]
-            else:
-                nudged = np.sqrt(1 - _STEP**2) * u + _STEP * event.inputs.space.draw((0, "slope"), u.shape[1])
-                with np.errstate(invalid="ignore"):
-                    steps = (_least(event, nudged) - values) / _STEP
-                slopes = [_spread(own[part]) for own, part in zip(steps, parts, strict=True)]
-            trials, errors = {axis: self._finer(axis, u) for axis in axes}, []
-            for axis, (finer, points) in trials.items():
-                with np.errstate(invalid="ignore"):
-                    change = _least(finer, points).reshape(len(values), 2, -1) - values[:, None]
-                # One halving shows half of the error of moving points, and three quarters of a window's.
-                factor = 2.0 if axis in grid.whole else 1.4
-                changes = [own[:, part] for own, part in zip(change, parts, strict=True)]
-                errors.append([p.error(changes[p.index], slopes[p.index], factor) for p in probes])
+            grid, error_of = self.event.inputs.grid, _comparison(self.event, probes, u)
+            trials = {axis: self._finer(bisected(grid, axis), u) for axis in axes}
+            # One halving shows half of the error of moving points, and three quarters of a window's.
+            errors = [error_of(*trials[axis], 2.0 if axis in grid.whole else 1.4) for axis in axes]
+            if "z" in axes:  # a halving may chance to miss what the readings show between the nodes
+                full = with_depths(grid, self.event.inputs.measured_depths)
+                if grid.size < full.size <= _MOST_MEASURED / len(grid["y"]) and len(full["z"]) < self.longest:
+                    row = axes.index("z")
+                    errors[row] = np.maximum(errors[row], error_of(*self._finer(full, u), 1.0))
             left, axis = np.sum(errors, axis=0), axes[int(np.max(errors, axis=1).argmax())]
             finer, points = trials[axis]
             if left.max() <= 1 or finer.inputs.grid.size > self.most or len(self.halvings) >= 2 * _HALVINGS:
@@ -234,11 +293,12 @@ def resolve(regular: Event, anywhere: bool) -> Resolution:
     # Ordinary samples go alone too, since an error at an extreme one would hide the readings after it.
     trace = _traced(regular, u) | _traced(regular, 2.5 * u)
     work = _Refinement(regular, trace | whole_domain(grid) if anywhere else trace)
-    if regular.dear:
-        return Resolution(work.event.inputs, _unchecked(work))
-    if not work.axes:
-        return Resolution(work.event.inputs)
     count, names = int(np.clip(block, 8, _PROBES if regular.model.vectorized else 16)), regular.names
+    pooled = work.unpool(count)
+    if regular.dear:
+        return Resolution(work.event.inputs, pooled | _unchecked(work))
+    if not work.axes:
+        return Resolution(work.event.inputs, pooled)
     ordinary = work.event.inputs.space.draw((0, "ordinary"), count)
     gross, rough_axis = work.refine([_Probes(index, ordinary) for index in range(len(names))])
     for again in (True, True, False):
@@ -252,7 +312,8 @@ def resolve(regular: Event, anywhere: bool) -> Resolution:
     if gross.max() > max(left.max(), 1):
         left, axis = np.maximum(left, gross), rough_axis
     doubted = {name: float(error) for name, error in zip(names, left, strict=True) if error > _DOUBT / _AIM}
-    return Resolution(work.event.inputs, {name: work.doubt(error, axis) for name, error in doubted.items()})
+    coarse: dict[str | None, str] = {name: work.doubt(error, axis) for name, error in doubted.items()}
+    return Resolution(work.event.inputs, coarse | pooled)
 
 
 def for_derived(regular: Inputs) -> Inputs:

@@ -69,6 +69,12 @@ class Inputs:
         return {name: value for name, value in self.given.items() if isinstance(value, RandomField)}
 
     @cached_property
+    def measured_depths(self) -> Array:
+        """Of the readings that condition any field which varies with depth."""
+        sources = (own for own in self.space.sources.values() if "z" in own.thetas)
+        return np.unique(np.concatenate([[], *(own.kriging.mean.depths for own in sources if own.kriging)]))
+
+    @cached_property
     def layered(self) -> dict[str, Layered]:
         return {name: value for name, value in self.given.items() if isinstance(value, Layered)}
 

@@ -8,6 +8,7 @@ from typing import Any
 from georel.errors import InputError, located, suggest
 from georel.inputs.distribution import Distribution
 from georel.inputs.kinds import Domain
+from georel.problem.diagnostics import formulas
 from georel.problem.observations import Measured, Observation, Survived, read_observations
 from georel.problem.realisation import Inputs
 from georel.problem.signature import Signature
@@ -171,3 +172,13 @@ def check_timeline(
                 _check_measured(timeline, observation, setup, domain)
             else:
                 _check_survived(timeline, observation)
+
+
+def steps_in_time(setup: Inputs, timeline: Timeline) -> str:
+    """A doubt for the methods that cannot afford to look into every year, if an expression tests the year."""
+    timed = timeline.following([YEAR]) if timeline.dated and timeline.years > 1 else set()
+    for place, formula in formulas(setup.given, setup.model):
+        for _, operands in formula.operations({"Lt", "LtE", "Gt", "GtE", "Eq", "NotEq"}) if timed else ():
+            if any(timed.intersection(own.names) for own in operands):
+                return f"{place} steps with the {YEAR}, and with so few calls a few bad years may be missed."
+    return ""

@@ -18,6 +18,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from georel.contract import Array
 from georel.events.event import Event
+from georel.problem.timeline import steps_in_time
 from georel.reliability.design_point import length_of
 from georel.reliability.estimate import Estimate, Failures
 from georel.reliability.failure_modes import Mode, ModeSearch, by_basin, distinct, lifted, union
@@ -172,7 +173,9 @@ def locate(job: Job, index: int, iterations: int) -> Approximation:
             message = f"No design point agrees with the observations. {_INSTEAD}"
         return Approximation(evaluations=spent, status="unconverged", message=message, harmless=harmless)
     found = replace(combine(event, modes, tuple(searches)), evaluations=spent)
-    found = replace(found, doubt=_roughness(modes))
+    found = replace(
+        found, doubt=_roughness(modes) or steps_in_time(event.inputs, event.timeline) * event.dear
+    )
     strays = [] if event.observed else [point for own in searches.values() for point in own.strays()]
     if (distance := min(map(length_of, strays), default=np.inf)) < min(m.design.beta for m in modes) - 0.1:
         note = f"The search met a failure nearer than any design point, {distance:.2f} from the origin."

@@ -1,5 +1,6 @@
 """Where to call the model: at first, near the failure surface, and far from every call so far."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -7,12 +8,14 @@ from scipy.special import ndtr
 
 from georel.contract import Array
 from georel.reliability.active_learning.features import Features
-from georel.reliability.active_learning.prediction import WIDEN, Prediction, chance_from, chance_of
+from georel.reliability.active_learning.prediction import WIDEN, Forecast, Prediction, chance_from, chance_of
+from georel.reliability.active_learning.view import YEARS
 
 Place = tuple[Array, int]
 """A point of the normal space, and the section to check there."""
 
 _REACH = 2.0
+_MOST_YEARS = 100
 _COVERED = 0.5
 """A far point needs no call if there is one within this share of its radius."""
 
@@ -23,6 +26,17 @@ def first_design(features: Features, batch: int, rng: np.random.Generator) -> li
     strata = rng.permuted(np.tile(np.arange(count), (features.view.dimension, 1)), axis=1)
     u = _REACH * (2 * (strata + rng.random(strata.shape)) / count - 1)
     return [(u[:, index], index % features.view.sections) for index in range(count)]
+
+
+def _shares_learnt(forecasts: Sequence[Forecast]) -> Array:
+    """By forecast and sample, the share of its variance that a call there can be expected to remove.
+
+    A sign tells most where it is least sure, and a call that is likely to give no margin tells little of that.
+    """
+    scores = np.clip([forecast.mean / forecast.deviation for forecast in forecasts], -8, 8)
+    binary = np.array([forecast.binary for forecast in forecasts])
+    of_sign = np.exp(-(scores**2)) / (2 * np.pi * ndtr(scores) * ndtr(-scores))
+    return np.where(binary[:, None], of_sign, ndtr(scores[binary]).min(axis=0, initial=1.0))
 
 
 def most_informative(prediction: Prediction, count: int) -> list[Place]:
@@ -39,15 +53,18 @@ def most_informative(prediction: Prediction, count: int) -> list[Place]:
         own = (np.arange(len(safe)) == index)[:, None]
         others = np.abs(chance_from(forecasts, safe * ~own) - chance_from(forecasts, np.maximum(safe, own)))
         stakes.append(prediction.mass * unsure * (others + 1e-6) / forecast.deviation**2)
-    free = np.ones(len(prediction.mass), dtype=bool)
+    learnt, free = _shares_learnt(forecasts), np.ones(len(prediction.mass), dtype=bool)
     for _ in range(min(count, len(free))):
         pairs = zip(stakes, covariances, strict=True)
         gains = np.array([stake @ own**2 / np.maximum(np.diag(own), 1e-300) for stake, own in pairs])
+        gains *= learnt
         best = int(np.where(free, gains.sum(axis=0), -1).argmax())
         free[best] = False
         places.append((prediction.u[:, best], int(forecasts[gains[:, best].argmax()].section[best])))
-        for covariance in covariances:
-            covariance -= np.outer(covariance[best], covariance[best] / max(covariance[best, best], 1e-300))
+        for covariance, share in zip(covariances, learnt[:, best], strict=True):
+            covariance -= share * np.outer(
+                covariance[best], covariance[best] / max(covariance[best, best], 1e-300)
+            )
     return places
 
 
@@ -82,4 +99,24 @@ def far_points(features: Features, called: Array, radius: float, count: int) -> 
         best = int(np.where(open_, gaps + radius * alone, -1).argmax())
         places.append((points[:, best], features.view.sections // 2))
         gaps = np.minimum(gaps, np.linalg.norm(spots - spots[:, [best]], axis=0))
+    return places
+
+
+def across_years(features: Features, prediction: Prediction) -> list[Place]:
+    """One likely failure, just on the safe side, in every year of the life or in a hundred of them.
+
+    The surrogate takes the margin to be smooth in time, so it has no reason to look for a few bad years.
+    """
+    view = features.view
+    if YEARS not in view.settings or not prediction.forecasts:
+        return []
+    failing = prediction.mass * chance_of(prediction.forecasts)
+    centre = prediction.u @ failing / max(failing.sum(), 1e-300)
+    nearest = int(np.argmin(np.linalg.norm(prediction.u - centre[:, None], axis=0)))
+    span, places = len(view.settings[YEARS]), []
+    for level in np.unique(np.linspace(0, span - 1, _MOST_YEARS).round()).astype(int).tolist():
+        point = 0.9 * prediction.u[:, nearest]
+        ((row, value),) = view.pinned(YEARS, level).items()
+        point[row] = value
+        places.append((point, int(prediction.forecasts[0].section[nearest])))
     return places

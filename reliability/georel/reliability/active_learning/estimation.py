@@ -19,13 +19,14 @@ from georel.events.likelihood import survivals
 from georel.execution.executor import Executor
 from georel.execution.progress import Bar
 from georel.fields.space import generator
+from georel.problem.timeline import steps_in_time
 from georel.reliability.active_learning import Plan, status
 from georel.reliability.active_learning.acquisition import Place
 from georel.reliability.active_learning.features import Features
 from georel.reliability.active_learning.loop import Learning, Target
-from georel.reliability.active_learning.surrogate import DESIGNS, YEARS, learnt_event
+from georel.reliability.active_learning.surrogate import learnt_event
 from georel.reliability.active_learning.training import Training
-from georel.reliability.active_learning.view import View
+from georel.reliability.active_learning.view import DESIGNS, YEARS, View
 from georel.reliability.automatic import failure_probabilities
 from georel.reliability.estimate import Estimate, bound, unknown
 from georel.reliability.failure_modes import distinct, location
@@ -113,6 +114,8 @@ def _joined(event: Event, run: Learning, learnt: Estimate, sampled: Estimate, co
     found = replace(found, evaluations=learnt.evaluations, method=learnt.method, invalid=learnt.invalid)
     found = replace(found, history=history, message=found.message * (found.status != "ok"))
     found = found.noted(learnt.status, learnt.message)
+    if note := steps_in_time(event.inputs, event.timeline):
+        return found.noted("suspect", note)
     if (measured := run.features.view.measured) and found.modes:
         point = location(event, distinct(found.modes)[0])[:, None]
         offsets = [c.narrowing(point - c.mean[:, None], -1) for c in measured.components if c.narrowing]

@@ -9,8 +9,9 @@ so that a few huge margins do not drown those near zero. All of this is fitted b
 A fit takes the cube of the number of calls, so it suits a few hundred.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -100,7 +101,7 @@ class Kernel:
 
     def __call__(self, a: Array, b: Array) -> Array:
         distance = self.distances(a, b)
-        curved = self.curved * (1 + distance * (1 + distance / 3)) / np.exp(distance)
+        curved = self.curved * (1 + distance * (1 + distance / 3)) * np.exp(-distance)
         return np.asarray(self.trend(a, b) + curved)
 
     def variance(self, a: Array) -> Array:
@@ -110,50 +111,58 @@ class Kernel:
         """The unexplained variance, with enough added to keep the covariance of `known` invertible."""
         return float(np.exp(self.settings[_SCATTER]) + 1e-11 * self.variance(known).max())
 
+    def gradient(self, known: Array, slope: Array) -> Array:
+        """By each setting after the warp, of what has this `slope` by each entry of the covariance."""
+        zones, distance = self.features.zones, self.distances(known, known)
+        decay = slope * self.curved * np.exp(-distance)
+        by_square = decay * (1 + distance) / -6
+        place, terms = self.stretch * known[:zones], known[zones:]
+        by_zone = 2 * (place**2 @ by_square.sum(axis=1) - ((place @ by_square) * place).sum(axis=1))
+        by_term = self.weights * ((terms @ slope) * terms).sum(axis=1)
+        by_curved = (decay * (1 + distance * (1 + distance / 3))).sum()
+        gradient: list[Any] = [
+            [np.trace(slope) * np.exp(self.settings[_SCATTER]), by_curved, by_zone.sum()],
+            np.bincount(self.features.kind, by_term, KINDS),
+            by_zone,
+            np.bincount(self.features.zone, by_term, zones + 1),
+        ]
+        return np.concatenate(gradient)
 
-def _misfit(settings: Array, features: Features, known: Array, margins: Array) -> tuple[float, Array]:
+
+def _misfit(features: Features, known: Array, margins: Array, settings: Array) -> tuple[float, Array]:
     """Minus the log of the likelihood, and its gradient."""
-    kernel, zones = Kernel(features, settings), features.zones
-    distance = kernel.distances(known, known)
-    decay = kernel.curved * np.exp(-distance)
-    curved = decay * (1 + distance * (1 + distance / 3))
-    covariance = kernel.trend(known, known) + curved + kernel.scatter(known) * np.eye(len(margins))
+    kernel = Kernel(features, settings)
+    covariance = kernel(known, known) + kernel.scatter(known) * np.eye(len(margins))
     root = cholesky(covariance, lower=True, check_finite=False)
     inverse = lapack.dpotri(root, lower=True)[0]
     inverse += np.tril(inverse, -1).T
     (y, jacobian), (nudged, nudged_jacobian) = (_centred(margins, settings[_WARP] + h) for h in (0, 1e-5))
     pull = inverse @ y
-    slope = (inverse - np.outer(pull, pull)) / 2  # of the misfit, by each entry of the covariance
-    by_square = slope * decay * (1 + distance) / -6
-    place, terms = kernel.stretch * known[:zones], known[zones:]
-    by_zone = 2 * (place**2 @ by_square.sum(axis=1) - ((place @ by_square) * place).sum(axis=1))
-    by_term = kernel.weights * ((terms @ slope) * terms).sum(axis=1)
-    gradient: list[Any] = [
-        [(pull @ (nudged - y) - nudged_jacobian + jacobian) / 1e-5],
-        [np.trace(slope) * np.exp(settings[_SCATTER]), (slope * curved).sum(), by_zone.sum()],
-        np.bincount(features.kind, by_term, KINDS),
-        by_zone,
-        np.bincount(features.zone, by_term, zones + 1),
-    ]
-    return float(y @ pull / 2 + np.log(np.diag(root)).sum() - jacobian), np.concatenate(gradient)
+    by_warp = (pull @ (nudged - y) - nudged_jacobian + jacobian) / 1e-5
+    gradient = np.append(by_warp, kernel.gradient(known, (inverse - np.outer(pull, pull)) / 2))
+    return float(y @ pull / 2 + np.log(np.diag(root)).sum() - jacobian), gradient
 
 
-def _settings(features: Features, known: Array, margins: Array, start: Array | None, afresh: bool) -> Array:
-    usual, deviation, least, greatest = _prior(features.zones)
-    if not np.ptp(margins):  # equal margins show nothing about the function, least of all that it is flat
-        return usual
+def most_probable(
+    misfit: Callable[[Array], tuple[float, Array]],
+    zones: int,
+    earlier: "GaussianProcess | None",
+    afresh: bool,
+) -> Array:
+    """The search for the settings starts from those of `earlier`, and also from the usual ones if `afresh`."""
+    usual, deviation, least, greatest = _prior(zones)
 
     def objective(settings: Array) -> tuple[float, Array]:
-        misfit, gradient = _misfit(settings, features, known, margins)
+        value, gradient = misfit(settings)
         off = (settings - usual) / deviation
-        return misfit + float(off @ off) / 2, gradient + off / deviation
+        return value + float(off @ off) / 2, gradient + off / deviation
 
     def fitted(first: Array) -> Any:
         options = {"maxfun": _ITERATIONS * (1 + (first is usual)), "ftol": 1e-5}
         bounds = np.column_stack([least, greatest])
         return minimize(objective, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
 
-    starts = [usual] if start is None else [start, usual] if afresh else [start]
+    starts = [usual] if earlier is None else [earlier.kernel.settings, *[usual] * afresh]
     return np.asarray(min(map(fitted, starts), key=lambda fit: fit.fun).x)
 
 
@@ -173,9 +182,12 @@ class GaussianProcess:
     def fit(
         cls, features: Features, known: Array, margins: Array, earlier: "GaussianProcess | None", afresh: bool
     ) -> "GaussianProcess":
-        """The search starts from the settings of `earlier`, and also from the usual ones if `afresh`."""
-        start = earlier.kernel.settings if earlier else None
-        kernel = Kernel(features, _settings(features, known, margins, start, afresh))
+        settings = _prior(features.zones)[0]
+        if np.ptp(margins):  # equal margins show nothing about the function, least of all that it is flat
+            settings = most_probable(
+                partial(_misfit, features, known, margins), features.zones, earlier, afresh
+            )
+        kernel = Kernel(features, settings)
         scatter = kernel.scatter(known)
         root = cholesky(kernel(known, known) + scatter * np.eye(len(margins)), lower=True)
         whiten = lapack.dtrtri(root, lower=True)[0]

@@ -33,6 +33,8 @@ _CONFIRMING = 8
 _MOVED = 2.0
 """A pf that moves by this factor, more than a rough prediction's own error, must be confirmed anew."""
 _FAR_CALLS = 16
+_ODD = 0.15
+"""The share of the margins' spread by which a year may stand out from its neighbours."""
 _BEYOND = 0.7
 """Far calls lie this much further out than β, where a second failure mode would add about a tenth to pf."""
 
@@ -70,6 +72,8 @@ class Learning:
     targets: list[Target]
     far_calls: int = 0
     unexplored: bool = True
+    years_owed: list[Place] | None = None
+    odd_year: bool = False
 
     def __post_init__(self) -> None:
         sizes = self.features.view.dimension, len(self.features.scale), len(self.training)
@@ -157,6 +161,16 @@ class Learning:
             lists.append(own)
         return _in_turn(lists)[:batch]
 
+    def _try_years(self, places: list[Place]) -> None:
+        """Call the model in each year, and note those that stand out from a smooth trend."""
+        start = self.calls
+        self.learn(places, tested=False)
+        self.years_owed = places[self.calls - start :]
+        for margins, training in zip(self.margins[:, start:], self.training, strict=True):
+            if training.margin and len(margins) > 2:
+                warped = training.margin.warp(margins).clip(-10, 10)
+                self.odd_year |= bool(np.abs(np.diff(warped, 2)).max() > _ODD)
+
     def _is_settled(self, target: Target) -> bool:
         if target.prediction.estimate.upper <= FLOOR or not target.prediction.forecasts:
             return True
@@ -171,13 +185,18 @@ class Learning:
             whole = self.targets[-1].prediction
             size = self.plan.batch * -(-self.features.zones // 8)
             far = self.far_points(size) if self.narrow(whole, 6.0) or not whole.forecasts else []
+            if not far and self.years_owed is None and self.narrow(whole, 2.0):
+                self.years_owed = acquisition.across_years(self.features, whole)
+            if not far and self.years_owed and self.calls < self.plan.budget:
+                self._try_years(self.years_owed)
+                continue
             if not far and all(map(self._is_settled, self.targets)):
                 for target in self.targets:
                     self.look(target, _SAMPLING * self.plan.target_cov)
             for target in self.targets:
                 target.settled = self._is_settled(target)
             waiting = [target for target in self.targets if not target.settled]
-            self.unexplored = bool(self.far_points(1))
+            self.unexplored = bool(self.far_points(1) or self.years_owed)
             if self.calls >= self.plan.budget or not (far or waiting):
                 break
             tell(self.calls, self._expected_calls(waiting))

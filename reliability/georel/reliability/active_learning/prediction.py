@@ -17,6 +17,7 @@ from scipy.special import ndtr
 from georel.contract import Array
 from georel.execution.executor import Executor
 from georel.fields.space import Key, generator
+from georel.reliability.active_learning.classifier import Classifier
 from georel.reliability.active_learning.features import Features
 from georel.reliability.active_learning.gaussian_process import GaussianProcess
 from georel.reliability.estimate import Estimate, Failures
@@ -56,12 +57,16 @@ class Surrogate:
 
 @dataclass(frozen=True)
 class Forecast:
-    """One surrogate on the samples of a prediction, each at the section where it is likeliest to fail."""
+    """One surrogate on the samples of a prediction, each at the section where it is likeliest to fail.
+
+    If `binary`, a call shows only its sign.
+    """
 
     mean: Array
     covariance: Array
     section: NDArray[np.intp]
     survived: bool
+    binary: bool
 
     @property
     def deviation(self) -> Array:
@@ -139,7 +144,9 @@ def _first_run(
 def _forecast(surrogate: Surrogate, rows: Array, sections: int) -> Forecast:
     mean, _, column = surrogate.predict(rows, sections)
     covariance = surrogate.inflation**2 * surrogate.process.covariance(rows[:, column])
-    return Forecast(mean, covariance, column // len(mean), surrogate.survived)
+    return Forecast(
+        mean, covariance, column // len(mean), surrogate.survived, isinstance(surrogate.process, Classifier)
+    )
 
 
 def _paths(forecast: Forecast, rng: np.random.Generator) -> Array:

@@ -13,9 +13,8 @@ from georel.problem.observations import Survived
 from georel.problem.timeline import YEAR
 from georel.reliability.active_learning.loop import Learning
 from georel.reliability.active_learning.training import Training
+from georel.reliability.active_learning.view import YEARS
 
-YEARS, DESIGNS = "/year", "/design"
-"""The names of the settings, which no input can have."""
 _VALUES = 2**17
 
 

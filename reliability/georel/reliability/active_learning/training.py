@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from georel.contract import Array
+from georel.reliability.active_learning.classifier import Classifier
 from georel.reliability.active_learning.features import Features
 from georel.reliability.active_learning.gaussian_process import GaussianProcess
 from georel.reliability.active_learning.prediction import Surrogate
@@ -27,11 +28,13 @@ class Training:
     """
 
     margin: GaussianProcess | None = None
-    validity: GaussianProcess | None = None
+    validity: Classifier | None = None
     errors: Array = field(default_factory=lambda: np.empty(0))
     surprises: Array = field(default_factory=lambda: np.empty(0))
-    stray_invalid: int = 0
-    """Calls with no margin, in places where the margins around them are safe."""
+
+    @property
+    def stray_invalid(self) -> int:
+        return self.validity.stray if self.validity else 0
 
     @property
     def inflation(self) -> float:
@@ -64,6 +67,5 @@ class Training:
         if valid.sum() >= _ENOUGH:
             margin = GaussianProcess.fit(features, rows[:, valid], margins[valid], self.margin, afresh)
         if not valid.all():
-            validity = GaussianProcess.fit(features, rows, np.where(valid, 1.0, -1.0), self.validity, afresh)
-        stray = (margin.mean(rows[:, ~valid]) > 0).sum() if margin else (~valid).sum()
-        return Training(margin, validity, errors, surprises, int(stray))
+            validity = Classifier.of(features, rows, valid, margin, self.validity, afresh)
+        return Training(margin, validity, errors, surprises)

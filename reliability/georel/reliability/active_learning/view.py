@@ -15,6 +15,9 @@ from georel.inputs.distribution import Distribution
 from georel.inputs.kinds import RandomField
 from georel.reliability.mixture import Mixture
 
+YEARS, DESIGNS = "/year", "/design"
+"""The names of the settings, which no input can have."""
+
 
 @dataclass(frozen=True, eq=False)
 class View:
