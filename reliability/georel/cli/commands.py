@@ -9,6 +9,7 @@ from rich.console import Console
 from georel.analyses.nominal import evaluate
 from georel.analyses.overview import input_rows
 from georel.cli import program
+from georel.cli.statement import print_statement
 from georel.cli.summary import print_summary
 from georel.cli.tables import bullets, nominal_table, open_console, table, text
 from georel.contract import Quantity
@@ -38,6 +39,8 @@ def run(
 
     try:
         study = load_study(path, out)
+        bullets(console, "Check before you rely on it", print_statement(console, study))
+        console.print()
         # The user's own code may never return, and only a process can be ended.
         cluster = cluster or ("local" if study.table.time_limit and study.model_file else "threads")
         reading, done = execute(study, out, cluster, workers, fresh, retry_failed, say)
@@ -81,9 +84,7 @@ def check(path: Path) -> None:
             raise InputError(str(error)) from None
     first = study.cases[0].problem
     console = open_console()
-    console.print(text(study.table.title or path.stem, "bold"))
-    if study.dimensions:
-        console.print(text(f"{len(study.cases):,} cases. The first has {study.cases[0].name}."))
+    notes = print_statement(console, study) + notes
     rows = [
         [row["name"], figure(row["nominal"]), row["unit"], row["definition"]] for row in input_rows(first)
     ]

@@ -60,7 +60,7 @@ def _details(console: Console, reading: Reading) -> None:
 
 
 def print_summary(reading: Reading, console: Console) -> None:
-    console.print(text(reading.tree.attrs["title"], "bold"))
+    console.print(text("Results", "bold"))
     if reading.cases:
         _reliability(console, reading)
         _details(console, reading)

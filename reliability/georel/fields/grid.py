@@ -18,7 +18,7 @@ LEAST_CELLS = 16
 LARGEST = 4_000_000
 """The most values that one realisation of one field may hold."""
 FEW_DEPTHS = 200
-"""Up to this many measured depths each get a node from the start. More get them where that proves to matter."""
+"""Up to this many measured depths each get a node from the start. More get them where that matters."""
 _ONE_PROFILE = 1100
 """The same for a field that varies with depth alone, whose grid is small."""
 

@@ -1,7 +1,7 @@
 """Conditioning a normal field on measurements: their kriged mean, plus the error of kriging a free field.
 
-The mean takes every reading where it was made. For the error, dense readings are pooled at the nearest node of
-the regular grid, which overstates it. Grid refinement gives them nodes of their own where that matters.
+The mean takes every reading where it was made. For the error, dense readings are pooled at the nearest node
+of the regular grid, which overstates it. Grid refinement gives them nodes of their own where that matters.
 """
 
 from collections.abc import Callable, Mapping

@@ -173,7 +173,7 @@ def _comparison(event: Event, probes: list[_Probes], u: Array) -> Callable[[Even
 
 
 def _pooling_errors(event: Event, count: int) -> Array:
-    """By limit state, from as much scatter again as the pooling of readings adds. A dear model's is unknown."""
+    """By limit state, from as much scatter again as pooling the readings adds. A dear model's is unknown."""
     space, shares = event.inputs.space, np.zeros((event.inputs.space.dimension, 1))
     for name, source in space.sources.items():
         if kriging := source.kriging:

@@ -25,6 +25,7 @@ from georel.execution.stopping import WorkLost
 from georel.files.text import read_text
 from georel.preparation.surrogate import check_step
 from georel.problem.costs import costs_of
+from georel.problem.intent import target_doubt
 from georel.results.file import FORMAT_VERSION
 from georel.results.reading import Reading
 from georel.study import rule
@@ -119,6 +120,7 @@ def _results(work: Work) -> xr.DataTree:
 def _provenance(work: Work, groups: dict[str, xr.Dataset], of_the_run: list[str]) -> dict[str, Any]:
     study, table = work.study, work.study.table
     warnings = of_the_run + [line for own in groups.values() for line in own.attrs["warnings"].splitlines()]
+    warnings += filter(None, [target_doubt(table.target_beta or 0.0)])
     if work.saved.unsteady:
         where = f" (first at {work.saved.unsteady[0]})" if study.dimensions else ""
         warnings.insert(0, _UNSTEADY.format(where))

@@ -31,7 +31,7 @@ def first_design(features: Features, batch: int, rng: np.random.Generator) -> li
 def _shares_learnt(forecasts: Sequence[Forecast]) -> Array:
     """By forecast and sample, the share of its variance that a call there can be expected to remove.
 
-    A sign tells most where it is least sure, and a call that is likely to give no margin tells little of that.
+    A sign tells most where it is least sure, and a call that will hardly give a margin tells little of it.
     """
     scores = np.clip([forecast.mean / forecast.deviation for forecast in forecasts], -8, 8)
     binary = np.array([forecast.binary for forecast in forecasts])

@@ -3,8 +3,8 @@
     a call gives a margin where f(u) > 0,    f = a g(u) + h(u)
 
 Only the sign of f is ever seen. g is the process that was fitted to the margins, since calls most often fail
-where those are low, and h is a process like it. Expectation propagation replaces each sign by a normal reading
-of f (Minka 2001; Rasmussen and Williams 2006, section 3.6), so the result is used as any other process is.
+where those are low, and h is a process like it. Expectation propagation replaces each sign by a normal
+reading of f (Minka 2001; Rasmussen and Williams 2006, section 3.6), so it is used as any process is.
 """
 
 from dataclasses import dataclass

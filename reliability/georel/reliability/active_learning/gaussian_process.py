@@ -149,7 +149,7 @@ def most_probable(
     earlier: "GaussianProcess | None",
     afresh: bool,
 ) -> Array:
-    """The search for the settings starts from those of `earlier`, and also from the usual ones if `afresh`."""
+    """The search starts from the settings of `earlier`, and also from the usual ones if `afresh`."""
     usual, deviation, least, greatest = _prior(zones)
 
     def objective(settings: Array) -> tuple[float, Array]:

@@ -15,8 +15,8 @@ from georel.status import sentences
 METHOD = "active_learning"
 _MORE = "Raise max_evaluations: a program's calls so far are reused."
 _REMOTE = (
-    f"Active learning resolves no pf near or below {FLOOR:g}, so more calls would not help. Quote pf_upper, or "
-    "use form for β."
+    f"Active learning resolves no pf near or below {FLOOR:g}, so more calls would not help. Quote pf_upper, "
+    "or use form for β."
 )
 
 
@@ -66,7 +66,7 @@ def judged(run: Learning, target: Target) -> Estimate:
         found, status = bound(upper), "bound" if status == "ok" else "suspect"
     elif status == "ok" and found.cov > 1.1 * run.plan.target_cov:
         status = "imprecise"
-        rough = "That is the error of sampling the surrogate, which more calls would not lower. Read the interval."
+        rough = "It comes from sampling the surrogate, so more calls would not help. Read the interval."
         message = f"The cov of pf is {found.cov:.2g}. {_REMOTE if found.lower < FLOOR else rough}"
     found = replace(found, evaluations=run.calls, status=status, message=message, method=METHOD)
     return replace(found, invalid=run.invalid_share(target), history=history_of(target.trail))
