@@ -55,6 +55,11 @@ class Field(ABC):
         return ()
 
     @property
+    def dips(self) -> bool:
+        """Whether any of those boundaries varies along x."""
+        return False
+
+    @property
     def corners(self) -> tuple[float, ...]:
         """The depths at which the mean bends, as at the rows of a table or a lens in a sounding.
 

@@ -5,8 +5,12 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 import georel as gr
+from analytic_fields import Wavy
+from georel.contract import UniformField
+from georel.fields.layers import LayeredField
 from georel.inputs.kinds import Measurements
 from slip_oracle import Slope
+from softground import embankment
 from softground.earth_pressure import active_thrust, at_rest_thrust, passive_thrust
 from softground.piled_abutment import flow_moments
 from softground.profile import Strength
@@ -217,14 +221,53 @@ def least_height(su, depths):
 
 
 @pytest.mark.parametrize(
-    "rows", [seam(4.5, 4.62, 2, 18), [(4.4, 18), (4.55, 2), (4.7, 18)]], ids=["seam", "V"]
+    "rows", [seam(8.3, 8.42, 2, 18), [(8.2, 18), (8.35, 2), (8.5, 18)]], ids=["seam", "V"]
 )
 def test_an_abutment_slides_on_a_thin_seam(rows):
-    truth = least_height(along(rows), [*np.arange(1.005, 10, 0.1), 4.5001, 4.55, 4.6199])
-    assert resistance("piled_abutment", ABUTMENT | {"su": tabled(rows)}) == pytest.approx(truth, rel=0.005)
+    truth = least_height(along(rows), [*np.arange(1.005, 10, 0.1), 8.3001, 8.35, 8.4199])
+    assert resistance("piled_abutment", ABUTMENT | {"su": tabled(rows)}) == pytest.approx(truth, rel=0.002)
 
 
 def test_a_hard_band_loads_the_piles():
     rows, z = seam(1.3, 1.6, 80, 10), np.linspace(0, 10, 100_001)
     _, tip = flow_moments(Strength(field_of(tabled(rows), 10)), 10.0, 5.0, 1.0, 10.0)
     assert tip == pytest.approx(np.trapezoid(9.14 * along(rows)(z) * (100 - z**2) / 20, z), rel=1e-3)
+
+
+class Bench:
+    """Lends a preparation step one section as every draw."""
+
+    random = frozenset()
+
+    def __init__(self, arguments):
+        self.nominal = arguments
+
+    def draw(self, *_):
+        return self.nominal
+
+    near_failure = draw
+
+
+@pytest.mark.parametrize(
+    ("layers", "thickness", "doubted"),
+    [
+        ((25, 2, 25), 0.1, True),
+        ((25, 2, 60), 1.0, True),
+        ((40, 12, 17), 1.0, False),
+        ((40, 12, 12), 1.0, False),
+    ],
+)
+def test_a_dipping_layer_is_doubted_or_its_error_is_counted(layers, thickness, doubted):
+    bases = Wavy(2.0, across=0.04), Wavy(2.0 + thickness, across=0.04)
+    su = LayeredField("su", tuple(UniformField(float(own)) for own in layers), bases, 1)
+    prepared = embankment.MODEL.prepare(Bench(arguments := BANK | {"su": su, "base_depth": 4.0}))
+    assert ("dips along x" in prepared.doubt) == doubted
+    if not doubted:  # the crust is thinner on the left, where the oracle's x runs out from that toe
+
+        def strength(x, y):
+            below = -y - 2 + 0.04 * (x + 12)
+            return np.select([below < 0, below < thickness], layers[:2], layers[2])
+
+        truth = Slope(3, 2, 4, strength, 19.0, 12, 35, 5).least_touching([-2.6, -2.63, -2.66, -4], 300)
+        found = prepared.function(**arguments)["slip"].resistance.item()
+        assert found / (1 + prepared.resistance_error) == pytest.approx(truth, rel=0.01)

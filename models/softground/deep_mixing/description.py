@@ -125,7 +125,7 @@ def _ignored(values: Mapping[str, Any]) -> list[str]:
     """Inputs that were given, but which these options leave without effect."""
     timed, unloaded = values["consolidation_time"] > 0, values["fill_height"] == values["surcharge"] == 0
     fill = "fill_width", "fill_unit_weight", "fill_submerged_unit_weight", "fill_friction_angle"
-    cases = [
+    cases: list[tuple[Any, ...]] = [
         (
             values["support"] == "floating",
             'with support = "floating"',

@@ -1,6 +1,7 @@
 """A foundation under load, and its bearing check by the programme."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from softground.limit_analysis.solver import solve
 from softground.profile import LEAST_LENGTH
 
 MOST_RESOLUTION = 6
+_THIN = 0.1  # of the width and the depth together
 NEGLIGIBLE = 1e-3
 """Of a leg's width: a smaller embedment counts as none, and legs that are nearer than this touch."""
 
@@ -60,6 +62,19 @@ class Foundation:
     def sharp_depths(self) -> list[Value]:
         """Where the grid needs levels of its own, to follow the strength."""
         return self.ground.sharp_depths(float(np.mean(self.leg_width)))
+
+    @property
+    def dipping_seam(self) -> str:
+        """A doubt, since the grid follows the layers only on the centre line."""
+        width = float(np.mean(self.leg_width))
+        for soil in (own for own in map(as_field, (self.ground.su, self.ground.su_gradient)) if own.dips):
+            for top, base in pairwise(sorted(float(np.median(depth)) for depth in soil.boundaries)):
+                if 0 < base - top < _THIN * (width + top):
+                    return (
+                        f"The layer from z = {top:.3g} to {base:.3g} m is thin and dips along x, so the grid "
+                        "blurs it. Compare with level boundaries."
+                    )
+        return ""
 
     def outline(self, spec: GridSpec) -> Outline:
         width = np.maximum(self.leg_width, LEAST_LENGTH)

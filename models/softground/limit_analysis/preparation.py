@@ -163,7 +163,7 @@ def prepare(read: ModelAdapter, workbench: Workbench) -> Prepared:
         section_errors=tuple(accuracy.residual_errors.tolist()),
         advice=accuracy.advice(budget, library.spec.resolution),
         correction=accuracy.correction,
-        doubt=accuracy.doubt,
+        doubt=accuracy.doubt or fresh.dipping_seam,
     )
 
 

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 from georel.contract import Array, Check, Prepared, Shape, Workbench
+from softground.profile import Strength
 from softground.slip_circles.circles import PARAMETER_RANGES, TrialCircles
 from softground.slip_circles.drawing import critical_circles, mechanism
 from softground.slip_circles.ground import Mesh, SlopeGeometry
@@ -40,6 +41,8 @@ TOLERANCE = 0.005
 """The mean error in the factor of safety above which the set is refined."""
 _FEW_DEPTHS, _GAIN = 3, 1e-3
 """Of more depths than these, one is kept only if it lowers some section's factor of safety by this share."""
+_FIRMER, _RIVAL = 1.5, 1.5
+"""Ground is a floor if it is so many times as strong as that above, and matters if its F is this near."""
 _DRAWN, _FAILING, _CHECKED = 40, 120, 40
 
 SectionOf = Callable[[Mapping[str, Any]], Section]
@@ -150,6 +153,22 @@ def _thinned(section: Section, fineness: int) -> list[SearchSet]:
     ]
 
 
+def _dipping_floor(section: Section) -> str:
+    """A doubt, if circles touch firmer ground whose top varies along x. No search on cells resolves that."""
+    if not (section.su.dips or section.su_gradient.dips):
+        return ""
+    table, strength = _least_by_ground(section), Strength(section.su, section.su_gradient)
+    base = section.ground.toe_z + section.ground.base_depth
+    for depth, own in zip((*section.su.boundaries, *section.su_gradient.boundaries), table[1:], strict=False):
+        above, below = (strength.at(np.clip(depth + side * 1e-3, 0.0, base)) for side in (-1, 1))
+        if np.median(below - _FIRMER * above) > 0 and np.mean(own < _RIVAL * table.min(axis=0)) > 0.1:
+            return (
+                f"The circles touch firmer ground near z = {np.median(depth):.3g} m, whose top dips along x. "
+                "The cells blur it by more than is measured: compare with a level boundary."
+            )
+    return ""
+
+
 def prepare(read: SectionOf, workbench: Workbench) -> Prepared:
     if "resolution" in workbench.random:
         raise ValueError("resolution must be a constant.")
@@ -165,6 +184,8 @@ def prepare(read: SectionOf, workbench: Workbench) -> Prepared:
         fresh = section_of(workbench.near_failure(_Surrogate(section_of, parts), _CHECKED, stream))
         finer = finer_factor(fresh, fineness)
         errors = (least_factor(fresh, parts) - finer) / np.maximum(finer, 0.1 / fresh.bias)
+        if fresh.su.dips or fresh.su_gradient.dips:  # twice the cells then show only half of the error
+            errors = 2 * errors
         if np.abs(errors).mean() <= TOLERANCE or stream == 3:
             break
         fineness *= 2
@@ -178,5 +199,6 @@ def prepare(read: SectionOf, workbench: Workbench) -> Prepared:
         mechanism=chosen.draw,
         section_errors=errors.tolist(),
         advice=f"The circles are too coarse for this ground: raise resolution, to at most {MOST_RESOLUTION}.",
+        doubt=_dipping_floor(failing),
         failures=[circles[sample % len(circles)] for sample in np.flatnonzero(fails)],
     )

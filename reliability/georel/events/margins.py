@@ -37,6 +37,10 @@ class _Row(Field):
         return tuple(map(plain, self.field.boundaries))
 
     @property
+    def dips(self) -> bool:
+        return self.field.dips
+
+    @property
     def corners(self) -> tuple[float, ...]:
         return self.field.corners
 

@@ -55,6 +55,10 @@ class LayeredField(Field):
         return (*own, *(depth for layer in self.layers for depth in layer.boundaries))
 
     @property
+    def dips(self) -> bool:
+        return any(base.axes for base in self.bases) or any(layer.dips for layer in self.layers)
+
+    @property
     def corners(self) -> tuple[float, ...]:
         return tuple(sorted({depth for layer in self.layers for depth in layer.corners}))
 
