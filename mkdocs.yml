@@ -44,6 +44,7 @@ nav:
       - models/clay_slope.md
       - models/embankment.md
       - models/goda.md
+      - model-inputs.md
       - limit-analysis.md
   - theory.md
   - reference.md
