@@ -83,7 +83,7 @@ def test_a_seam_that_leaves_the_face_of_a_cutting_in_a_derived_input(changes):
 
 def sampled_pf(oracle, levels, rows, median, covariance, count):
     """By plain sampling of lognormal strengths between the depths `rows`. At F = 1 each circle is linear."""
-    lengths, needed = oracle.balance(oracle.touching(1e-9 - np.array(levels), 11), -rows[::-1], 700)
+    lengths, needed = oracle.balance(oracle.touching(1e-9 - np.array(levels), 11), -rows[::-1], 4000)
     values, vectors = np.linalg.eigh(covariance)
     normals = (
         vectors * np.sqrt(values.clip(0)) @ np.random.default_rng(1).standard_normal((len(median), count))
@@ -94,7 +94,7 @@ def sampled_pf(oracle, levels, rows, median, covariance, count):
 def assert_holds(result, truth, count):
     error = 3 * np.sqrt(truth / count)
     assert result.status == "ok" and result.pf_lower - error < truth < result.pf_upper + error
-    assert result.pf == pytest.approx(truth, rel=0.25)
+    assert result.pf == pytest.approx(truth, rel=0.15)
 
 
 @pytest.mark.parametrize(
