@@ -14,10 +14,8 @@ from georel.study.load import Study
 def _target(study: Study) -> list[str]:
     if (beta := study.table.target_beta) is None:
         return []
-    life = " over the life" * bool(study.table.service_life)
-    return [
-        f"The target is β = {beta:g}{' in the worst year' if study.table.target_period == 'annual' else life}."
-    ]
+    period = " in the worst year" if study.table.target_period == "annual" else " over the life"
+    return [f"The target is β = {beta:g}{period * bool(study.table.service_life)}."]
 
 
 def _print_inputs(console: Console, problem: Problem) -> None:

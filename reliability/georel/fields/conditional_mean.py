@@ -64,7 +64,9 @@ def conditional_mean(
     plan, slabs = across * along, np.array_split(np.arange(len(cells)), -(-len(cells) // _SLAB))
 
     def table(weights: Array) -> Array:
-        return np.bincount(cells, weights, len(depths) * len(holes)).reshape(len(depths), -1)
+        return np.asarray(np.bincount(cells, weights, len(depths) * len(holes)), float).reshape(
+            len(depths), -1
+        )
 
     def factor(own: Any) -> Any:
         between = down[np.ix_(depth[own], depth[own])] * plan[np.ix_(hole[own], hole[own])]

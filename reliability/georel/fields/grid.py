@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from dataclasses import field as default
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from georel.contract import Array
 from georel.errors import InputError
 from georel.fields.expansion import LARGEST_SMOOTH
-from georel.inputs.kinds import STEP, Domain, RandomField
+from georel.inputs.kinds import STEP, Derived, Domain, Layered, RandomField
 
 CELLS_PER_THETA = 8
 """With this many, an exponential field's average over θ or more has its variance within 1%."""
@@ -22,6 +23,7 @@ FEW_DEPTHS = 200
 _ONE_PROFILE = 1100
 """The same for a field that varies with depth alone, whose grid is small."""
 
+_CURVED = ("Div", "Pow", "sqrt", "log", "exp", "min", "max", "where")
 _EXTENT = {"z": "depth", "x": "width", "y": "length"}
 
 
@@ -69,9 +71,33 @@ def _least_theta(fields: Mapping[str, RandomField], axis: str) -> tuple[float, s
     return min(found, default=None)
 
 
-def _landmarks(fields: Mapping[str, RandomField], depth: float) -> Array:
+def curved_profiles(inputs: Mapping[str, object]) -> list[RandomField]:
+    """The fields with a mean table of which a derived field is a curved function, as 1 / E is."""
+    behind, found = {name: {name} for name, own in inputs.items() if isinstance(own, RandomField)}, set[str]()
+    for name, own in inputs.items():
+        if isinstance(own, Derived | Layered) and (sources := own.formula.bare & behind.keys()):
+            behind[name] = set().union(*(behind[other] for other in sources))
+            for operation, operands in own.formula.operations(_CURVED):
+                bent = set().union(*(part.bare for part in operands[operation == "Div" :]))
+                found.update(*(behind[other] for other in bent & sources))
+    return [
+        own for name, own in inputs.items() if name in found and isinstance(own, RandomField) and own.mean
+    ]
+
+
+def _even_ratios(depths: Array, means: Array) -> Array:
+    """The depths between which a mean table changes by a tenth, down to a thousandth of its greatest."""
+    levels, found = np.abs(means).max() * 1.1 ** -np.arange(1.0, 73), [np.empty(0)]
+    for (top, first), (bottom, last) in pairwise(zip(depths, np.abs(means), strict=True)):
+        if bottom - top > 2 * STEP:
+            inside = levels[(levels - first) * (levels - last) < 0]
+            found.append(top + (bottom - top) * (inside - first) / (last - first or 1.0))
+    return np.concatenate(found)[:FEW_DEPTHS]
+
+
+def _landmarks(fields: Mapping[str, RandomField], curved: list[RandomField], depth: float) -> Array:
     """Depths that must be nodes: the corners of mean tables, and sparse measurements."""
-    marks = [np.empty(0)]
+    marks = [np.empty(0), *(_even_ratios(*field.profile) for field in curved if field.profile)]
     for field in fields.values():
         if field.profile is not None:
             marks.append(field.profile[0])
@@ -130,10 +156,10 @@ def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField
             )
 
 
-def make_grid(fields: Mapping[str, RandomField], domain: Domain, needed: Mapping[str, float]) -> Grid:
+def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str, float]) -> Grid:
     """A grid fine enough for the shortest θ. `needed` holds the extents that the model itself asks for."""
     notes, counts, extents = [], dict.fromkeys("xzy", 1), dict.fromkeys("xzy", 0.0)
-    spacings = {}
+    fields, spacings = {name: own for name, own in inputs.items() if isinstance(own, RandomField)}, {}
     for axis in "zx":
         if (least := _least_theta(fields, axis)) is None:
             continue
@@ -159,7 +185,7 @@ def make_grid(fields: Mapping[str, RandomField], domain: Domain, needed: Mapping
         elif domain.sections is None:
             notes.append(f"No number of sections was given, so {counts['y']} are checked: four to each θ.")
     _refuse_if_large(counts, fields)
-    landmarks = _landmarks(fields, extents["z"])
+    landmarks = _landmarks(fields, curved_profiles(inputs), extents["z"])
     nodes = {
         "x": np.linspace(-extents["x"] / 2, extents["x"] / 2, counts["x"]),
         "z": _merged(np.linspace(0, extents["z"], counts["z"]), landmarks),

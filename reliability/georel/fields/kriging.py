@@ -173,7 +173,7 @@ class Kriging:
         white = covariance @ self._whitener.T
         left = trend - white @ (self._whitener @ self.trend_at_readings)
         variance = variance - (white**2).sum(axis=1) + (left**2).sum(axis=1)
-        return np.maximum(variance, _LEAST_NOISE**2)
+        return np.asarray(np.maximum(variance, _LEAST_NOISE**2))
 
     def between_nodes(self, grid: Grid, x: Value, z: Value, section: NDArray[np.intp]) -> Array:
         """The offset and the factor that give values interpolated at these points kriging's own moments."""

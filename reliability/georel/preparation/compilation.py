@@ -29,7 +29,7 @@ class Diagnostics:
     `reasons` make a limit state `suspect`, or all of them if they are under None. `preparations` are those of
     its surrogates: the model's own under None, and any other under the key of its survived event.
     `anywhere` says that the grid may be read anywhere in the domain. `pf_reasons` make only probabilities
-    `suspect`, and `remarks` stand in their messages.
+    `suspect`, and `remarks` stand in the messages of those that are `ok`.
     """
 
     inputs: Inputs
@@ -74,7 +74,7 @@ class Diagnostics:
             if own.doubtful or (own.pf_factor >= 1.02 and key is None):
                 status = worst([status, "suspect" if own.doubtful else "ok"])
                 notes.append(f"{key}: {own.note}" if key else own.note)
-        return status, sentences(message, *dict.fromkeys(notes), *self.remarks * of_pf)
+        return status, sentences(message, *dict.fromkeys(notes), *self.remarks * (of_pf and status == "ok"))
 
 
 def regular_event(problem: Problem, prepared: Mapping[str | None, Preparation]) -> Event:

@@ -24,11 +24,13 @@ from georel.fields.adaptation import (
     with_depths,
 )
 from georel.fields.expansion import LARGEST_SMOOTH
-from georel.fields.grid import FEW_DEPTHS, LARGEST, Grid, with_landmarks
+from georel.fields.grid import FEW_DEPTHS, LARGEST, Grid, curved_profiles, with_landmarks
 from georel.problem.observations import Measured
 from georel.problem.realisation import Inputs
 from georel.reliability import subset_simulation as subset
 from georel.reliability.job import Job
+from georel.reliability.updating import update
+from georel.reliability.year_survey import survey
 
 _TRACED = 24
 _PROBES = 32
@@ -90,9 +92,20 @@ def _traced(event: Event, u: Array) -> Trace:
     return calls[0] if together else Trace.of_single_samples(calls)
 
 
+def _weakest_years(event: Event) -> Job:
+    """As `first_year`, but in the year in which each limit state is weakest, and with the measurements."""
+    memo = event.model.problem.memo
+    if "weakest years" not in memo:
+        memo["weakest years"] = [1]
+        with suppress(GeorelError):  # the analysis will say so
+            memo["weakest years"] = sorted(set(survey(Job(event, Executor(), 0)).weakest))
+    return Job(event.measured.in_years(*memo["weakest years"]), Executor(), 0)
+
+
 def _least(event: Event, u: Array) -> Array:
     """By limit state and sample, at the weakest section."""
-    return np.asarray(first_year(event).margins(u, lenient=True).min(axis=1))
+    job = _weakest_years(event)
+    return np.asarray(job.on(job.event.prior).margins(u, lenient=True).min(axis=1))
 
 
 def _spread(values: Array) -> float:
@@ -131,9 +144,16 @@ class _Probes:
 
 
 def _near_failure(event: Event, count: int) -> list[_Probes]:
-    """For each limit state, from a small subset simulation."""
-    job, key, found = first_year(event), (0, "resolution"), []
-    u = event.inputs.space.draw(key, 200 if event.model.vectorized and job.event.block >= 64 else 100)
+    """For each limit state, from a small subset simulation.
+
+    It is given the measurements, since the grid must resolve the little scatter that those may leave.
+    """
+    job, key, found = _weakest_years(event), (0, "resolution"), []
+    if job.event.observed and job.event.updated_inputs.intersection(event.inputs.fields):
+        job = update(job, None)
+    if job.posterior is None or job.posterior.status == "failed":
+        job = job.on(job.event.prior)
+    u = job.draw(key, 200 if event.model.vectorized and job.event.block >= 64 else 100)
     values = job.margins(u, lenient=True)
     for index in range(len(event.names)):
         run = subset.step_down(job, index, (*key, index), u, values, _LEVELS)
@@ -145,7 +165,14 @@ def _near_failure(event: Event, count: int) -> list[_Probes]:
         with np.errstate(invalid="ignore"):  # where every sample fails
             gaps = [(above - margin, ndtri(p) - ndtri(chance)) for above, p in levels]
         falls = [fall / gap for fall, gap in gaps if gap > 0.5]
-        found.append(_Probes(index, points[:, picks], beta, falls[-1] if falls and falls[-1] > 0 else np.nan))
+        found.append(
+            _Probes(
+                index,
+                points[: event.inputs.space.dimension, picks],
+                beta,
+                falls[-1] if falls and falls[-1] > 0 else np.nan,
+            )
+        )
     return found
 
 
@@ -214,6 +241,7 @@ class _Refinement:
         """Those along which anything is read between nodes, and a finer grid can be tried."""
         grid, fields = self.event.inputs.grid, self.regular.inputs.fields.values()
         rough = {axis for own in fields for axis in own.scale_of_fluctuation}
+        rough |= {"z"} if curved_profiles(self.regular.inputs.given) else set()
         return [a for a, read in grid.read.items() if a in rough and read.any() and len(read) < self.longest]
 
     def learn(self, trace: Trace) -> bool:

@@ -83,7 +83,7 @@ class Problem:
         check_constants(given, model, signature)
         fields = {name: value for name, value in given.items() if isinstance(value, RandomField)}
         ranges = self.timeline.ranges({**signature.defaults, **given})
-        grid = make_grid(fields, domain, needed_extent(given, model, signature, ranges) if fields else {})
+        grid = make_grid(given, domain, needed_extent(given, model, signature, ranges) if fields else {})
         space = space_of(given, grid, nataf.groups(_smoothest_first(given), rhos), model)
         return Inputs(given, model, signature, grid, space, domain.depth)
 

@@ -136,7 +136,7 @@ class SectionSearch:
         trials = np.repeat(points[:, None], len(_SHARES), axis=1)
         trials[rows] *= _SHARES[:, None]
         fails = self.surface(trials.reshape(len(points), -1)).reshape(len(_SHARES), -1) <= 0
-        return points[rows] * np.where(fails, _SHARES[:, None], 1.0).min(axis=0)
+        return np.asarray(points[rows] * np.where(fails, _SHARES[:, None], 1.0).min(axis=0))
 
     def nearest(self) -> float:
         return min(point.equivalent for point in self.found)

@@ -36,7 +36,7 @@ def _shares_learnt(forecasts: Sequence[Forecast]) -> Array:
     scores = np.clip([forecast.mean / forecast.deviation for forecast in forecasts], -8, 8)
     binary = np.array([forecast.binary for forecast in forecasts])
     of_sign = np.exp(-(scores**2)) / (2 * np.pi * ndtr(scores) * ndtr(-scores))
-    return np.where(binary[:, None], of_sign, ndtr(scores[binary]).min(axis=0, initial=1.0))
+    return np.asarray(np.where(binary[:, None], of_sign, ndtr(scores[binary]).min(axis=0, initial=1.0)))
 
 
 def most_informative(prediction: Prediction, count: int) -> list[Place]:
