@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.stats import norm
 
 import georel as gr
@@ -97,3 +98,7 @@ load = {{ distribution = "normal", mean = 5.0, std = 0.5, unit = '</text><img sr
 def event_of(problem):
     """The problem's event, on the grid that its analyses use."""
     return compiled(problem, Executor(), 0, anywhere=False)[0]
+
+
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))]
+"""Twenty, of which the quick tests take one."""

@@ -95,10 +95,11 @@ def overburden(unit_weight: Soil, depth: Value, x: Span | None = None) -> Value:
 
 @dataclass(frozen=True)
 class Strength:
-    """Undrained shear strength su + su_gradient · z, in kPa."""
+    """Undrained shear strength su + su_gradient · z, in kPa. It is `uneven` if a field makes it rough."""
 
     su: Soil
     su_gradient: Soil = 0.0
+    uneven: bool = False
 
     def at(self, z: Value, x: Span | None = None) -> Value:
         """The strength at one depth: at a point, or the mean between two values of x."""
@@ -113,6 +114,11 @@ class Strength:
     def breaks(self) -> list[Value]:
         """The depths at which either part bends or steps."""
         return breaks(self.su, self.su_gradient)
+
+    @property
+    def rough(self) -> bool:
+        """Whether a few readings of it cannot stand for the rest."""
+        return self.uneven or bool(self.breaks)
 
     def varies(self, axis: str) -> bool:
         """Whether either part is a field along `axis`."""

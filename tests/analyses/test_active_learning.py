@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import georel as gr
-from support import agrees, one, standard, tail
+from support import SEEDS, agrees, one, standard, tail
 
 
 @pytest.mark.parametrize(
@@ -76,3 +76,41 @@ def test_invalid_margins_follow_on_invalid():
     problem = standard("sqrt(a + 1.5) + 1 + 0 * b", on_invalid="failure")
     found = one(gr.active_learning(problem, max_evaluations=40))
     assert found.pf_lower < tail(1.5) < found.pf_upper and found.invalid_share > 0.9
+
+
+SOLVER = {"R": gr.Normal(20, 3), "S": gr.Normal(10, 2)}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_solver_that_does_not_converge_at_collapse(seed):
+    found = one(gr.active_learning(gr.Problem("1 + sqrt(R - S)", SOLVER, on_invalid="failure"), seed=seed))
+    assert found.status == "ok" and found.evaluations < 150 and found.invalid_share > 0.9
+    assert found.pf.item() == pytest.approx(tail(10 / 13**0.5), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("margin", "truth"),
+    [
+        ("(20 + 3 * a) / (10 + 2 * b) - 1 + 0 * sqrt(8 + 3 * a - 2.4 * b)", tail(8 / np.hypot(3, 2.4))),
+        ("3.2 - a + 0 * sqrt(2.8 - b)", 1 - (1 - tail(3.2)) * (1 - tail(2.8))),
+        pytest.param("2 + 0.1 * a + 0 * sqrt(3 - a * b)", 9.8193e-3, marks=pytest.mark.slow),
+    ],
+    ids=["short of collapse", "beside another mode", "in two regions"],
+)
+def test_other_places_in_which_a_solver_gives_up(margin, truth):
+    assert agrees(gr.active_learning(standard(margin, on_invalid="failure")), truth)
+
+
+def test_calls_that_fail_here_and_there_are_no_class():
+    def flaky(a, b):
+        return np.where(np.sin(1e4 * a + 777 * b) > 0.8, np.nan, 3 - a)
+
+    found = one(gr.active_learning(standard(flaky, on_invalid="failure"), max_evaluations=40))
+    assert found.status == "suspect" and "where those around them are safe" in found.message.item()
+
+
+@pytest.mark.parametrize("beta", [6.3, 6.4, 6.5])
+def test_a_remote_failure_is_not_met_with_advice_to_make_more_calls(beta):
+    found = one(gr.active_learning(standard(f"{beta} - 0.8 * a - 0.6 * b")))
+    assert found.pf_lower <= tail(beta) <= found.pf_upper and "evaluations" not in found.message.item()
+    assert found.status == "ok" or "use form" in found.message.item()

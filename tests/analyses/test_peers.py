@@ -62,12 +62,12 @@ def test_its_likelihood_is_scikit_learns_and_its_gradient_is_that_of_the_likelih
     settings, given = ours.kernel.settings, (ours.kernel.features, ours.known, margins)
     peer, _ = peer_of(Kernel(given[0], settings), ours.known, ours.warp(margins) - ours.level)
     jacobian = -np.log(np.hypot(margins, ours.warp.knee) * ours.warp.spread).sum()
-    misfit, gradient = _misfit(settings, *given)
+    misfit, gradient = _misfit(*given, settings)
     assert -misfit - 20 * np.log(2 * np.pi) - jacobian == pytest.approx(
         peer.log_marginal_likelihood(), abs=1e-5
     )
     steps = 1e-4 * np.eye(len(settings))
-    slopes = [(_misfit(settings + h, *given)[0] - _misfit(settings - h, *given)[0]) / 2e-4 for h in steps]
+    slopes = [(_misfit(*given, settings + h)[0] - _misfit(*given, settings - h)[0]) / 2e-4 for h in steps]
     np.testing.assert_allclose(gradient, slopes, atol=2e-3)
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import georel as gr
 from georel.sensitivity.sobol import Indices
-from support import one, standard, tail
+from support import SEEDS, one, standard, tail
 
 ISHIGAMI = gr.Problem(
     "sin(a) + 7*sin(b)**2 + 0.1*c**4*sin(a)", dict.fromkeys("abc", gr.Uniform(-np.pi, np.pi))
@@ -253,3 +253,15 @@ def test_a_field_read_at_scattered_points_keeps_its_share(analysis):
     else:
         ratio = result.mu_star.sel(input="su") / result.mu_star.sel(input="load")
         assert ratio == pytest.approx(np.sqrt(variance) / 0.1, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("thetas", [{"z": 2.0}, {"z": 0.3, "x": 20.0}], ids=["few nodes", "many"])
+def test_chaos_on_a_field_makes_no_more_calls_than_its_samples(thetas, seed):
+    inputs = {"su": gr.RandomField(gr.Normal(20, 4), thetas), "q": gr.Normal(10, 1)}
+    model = {"g": "average(su, 0, 10) - q", "h": "3 * q"}
+    problem = gr.Problem(model, inputs, domain=gr.Domain(depth=10, width=4))
+    found = gr.polynomial_chaos(problem, 200, seed=seed).sel(limit_state="g")
+    variance = 16 * (thetas["z"] / 10 - thetas["z"] ** 2 / 200)
+    assert found.evaluations <= 200 and found.status == "ok"
+    assert found.total_order.sel(input="su").item() == pytest.approx(variance / (variance + 1), abs=0.03)

@@ -138,7 +138,7 @@ def test_a_console_with_no_greek(command, monkeypatch, encoding):
     command("run", write(Path("s.toml"), 'title = "θ ≤ 2 m²"\ntarget_beta = 3\n' + STUDY))
     console.flush()
     shown = console.buffer.getvalue().decode(encoding)
-    header, row = shown.splitlines()[2:4]
+    header, row = shown.partition("Results")[2].splitlines()[2:4]
     assert "theta <= 2 m" in shown and "?" not in shown
     assert header.index("beta >= 3") == row.index("not met")
 

@@ -1,5 +1,7 @@
 """Steps, kinks and thin seams in the ground, each against an answer that shares no code with the model."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
@@ -14,7 +16,7 @@ from softground import embankment
 from softground.earth_pressure import active_thrust, at_rest_thrust, passive_thrust
 from softground.piled_abutment import flow_moments
 from softground.profile import Strength
-from support import one
+from support import event_of, one
 
 BANK = {"height": 3.0, "slope_ratio": 2.0, "crest_width": 12.0, "base_depth": 20.0, "fill_unit_weight": 19.0}
 BANK |= {"fill_cohesion": 5.0, "fill_friction_angle": 35.0}
@@ -271,3 +273,12 @@ def test_a_dipping_layer_is_doubted_or_its_error_is_counted(layers, thickness, d
         truth = Slope(3, 2, 4, strength, 19.0, 12, 35, 5).least_touching([-2.6, -2.63, -2.66, -4], 300)
         found = prepared.function(**arguments)["slip"].resistance.item()
         assert found / (1 + prepared.resistance_error) == pytest.approx(truth, rel=0.01)
+
+
+def test_an_abutment_on_a_rough_field_has_the_height_of_the_summed_mechanism():
+    su = gr.RandomField(gr.LogNormal(12, cov=0.3), {"z": 1.0})
+    event = event_of(gr.Problem("piled_abutment", ABUTMENT | {"su": su, "fill_height": 6.0}))
+    u, z = event.space.draw((0,), 3), event.inputs.grid["z"]
+    nodes = event.inputs.values(event.space.normals(u), 3)["su"].values[0].T
+    truths = [least_height(partial(np.interp, xp=z, fp=own), z[(z > 0.3) & (z <= 10)]) for own in nodes]
+    assert event.margins(u)[0, 0] + 6 == pytest.approx(truths, rel=0.02)

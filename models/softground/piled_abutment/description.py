@@ -8,6 +8,7 @@ from softground.describe import CLAY_INPUTS, bias_inputs, box, outside
 from softground.misreadings import Profiles, gradient_twice, in_radians, in_tonnes
 from softground.piled_abutment.mechanics import piled_abutment
 from softground.piled_abutment.mechanism import TALLEST, Abutment
+from softground.piled_abutment.preparation import prepare
 from softground.piled_abutment.upper_bound import upper_bound
 from softground.profile import LEAST_LENGTH, Strength
 
@@ -115,6 +116,7 @@ MODEL = Model(
     review=review,
     extent=extent,
     sketch=sketch,
+    prepare=prepare,
     review_profiles=review_profiles,
     surface="top of the clay",
 )

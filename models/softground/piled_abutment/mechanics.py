@@ -12,9 +12,11 @@ Limits: the tests had two rows of smooth piles with fixed tips, 2.4 to 7.5 diame
 embankment is not checked.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from georel.contract import Check, Field, Value
+from georel.contract import Array, Check, Field, Span, Value
 from softground.earth_pressure import active_coefficient
 from softground.piled_abutment.mechanism import Abutment
 from softground.piled_abutment.piles import end_moments, flow_moments, mobilisation
@@ -23,6 +25,23 @@ from softground.profile import LEAST_LENGTH, NO_GRADIENT, Strength
 
 _ONSET_DEPTH = 2.0
 """The depth, in metres, of the clay whose mean strength sets the onset of flow."""
+
+
+@dataclass(frozen=True)
+class Uneven(Field):
+    """The same strength, marked as too rough for the quick form of the mechanism."""
+
+    field: Field
+
+    @property
+    def axes(self) -> frozenset[str]:
+        return self.field.axes
+
+    def at(self, z: Value | None = None, x: Value | None = None) -> Array:
+        return self.field.at(z, x)
+
+    def average(self, z: Span | None = None, x: Span | None = None) -> Array:
+        return self.field.average(z, x)
 
 
 def piled_abutment(
@@ -48,7 +67,7 @@ def piled_abutment(
     width, diameter, spacing, length = (
         np.maximum(size, LEAST_LENGTH) for size in (abutment_width, pile_diameter, pile_spacing, pile_length)
     )
-    strength, across = Strength(su, su_gradient), (-width / 2, width / 2)
+    strength, across = Strength(su, su_gradient, isinstance(su, Uneven)), (-width / 2, width / 2)
     served = spacing / np.maximum(pile_rows, 1.0)  # the length of abutment that one pile carries
     abutment = Abutment(width, diameter / served, length, np.clip(displacement_ratio, 0.0, 0.5))
     weight, height = np.maximum(fill_unit_weight, 1e-3), np.maximum(fill_height, 0.0)

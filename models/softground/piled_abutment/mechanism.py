@@ -31,7 +31,7 @@ TALLEST = 100.0
 _COS_45 = np.sqrt(0.5)
 _LEAST_STRENGTH = 1e-6
 _ROUNDS = 7
-_FRONT_ANGLES, _WEDGE_ANGLES = np.linspace(0, np.pi / 4, 13), 1.5 * np.linspace(0, 1, 29) ** 1.25
+_FRONT_ANGLES, _WEDGE_ANGLES = np.linspace(0, np.pi / 4, 13), 1.5 * np.linspace(0, 1, 30) ** 1.25
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def height_for_depth(
     `dilation` is tan ψ. Each round moves ω towards its best value for the present height, and then solves
     the balance for the height at that ω. So every round's height is an upper bound.
     """
-    if strength.breaks:
+    if strength.rough:
         return _height_in_layers(depth, strength, abutment, unit_weight, dilation)
     edge, ratio = abutment.width / 2, abutment.displacement_ratio
     behind = under = front = read_zone(strength, depth, (-edge, edge))
@@ -135,7 +135,7 @@ def _fans(strength: Strength, depth: Array, x: Span, angles: Array) -> Iterator[
 def _height_in_layers(
     depth: Array, strength: Strength, abutment: Abutment, unit_weight: Value, dilation: Value
 ) -> Value:
-    """The same balance where the profile bends or steps: the fans are summed, and each angle is tried."""
+    """The same balance for a rough profile: the fans are summed, and each angle is tried."""
     edge, ratio = abutment.width / 2, abutment.displacement_ratio
     middle, back = (-edge, edge), (-3 * edge, -edge)
     top, base, mean, top_behind = (
@@ -151,13 +151,13 @@ def _height_in_layers(
     block = abutment.width * (base + top * (1 - ratio)) / depth
     piles = FLOW_FACTOR * abutment.pile_density * mean * (1 - ratio)
     beyond_wedge = block + piles + fan_in_front + wedge_in_front
-    height: Value = TALLEST
+    heights = []
     for angle, above, fan in _fans(strength, depth, back, _WEDGE_ANGLES):
         sine, cosine = np.sin(angle), np.cos(angle)
         wedge = (cosine * above + top_behind * np.abs(cosine - ratio)) / sine
         narrowing = _taper(sine, ratio, dilation) * sine / depth
-        height = np.minimum(height, _balancing_height((wedge + fan + beyond_wedge) / unit_weight, narrowing))
-    return height
+        heights.append(_balancing_height((wedge + fan + beyond_wedge) / unit_weight, narrowing))
+    return np.minimum(1 / interpolated_peak(1 / np.array(heights)), TALLEST)
 
 
 def _best_sine(
@@ -174,3 +174,13 @@ def _balancing_height(level: Value, narrowing: Value) -> Value:
     """The lesser root of H − narrowing · H²/2 = level. Where there is none, it rises steeply instead."""
     slack = 1 - 2 * level * narrowing
     return cast(Value, 2 * level / (1 + np.sqrt(np.maximum(slack, 0.0))) * (1 - 100 * np.minimum(slack, 0.0)))
+
+
+def interpolated_peak(values: Array) -> Array:
+    """The greatest value down each column, on parabolas through successive threes. It is continuous."""
+    before, middle, after = values[:-2:2], values[1::2], values[2::2]
+    slope, bend = (after - before) / 2, np.maximum(2 * middle - before - after, 1e-30)
+    offset = np.clip(slope / bend, -1.0, 1.0)
+    crest = np.where(np.abs(offset) < 1, middle + slope * offset / 2, np.maximum(before, after))
+    peak: Array = crest.max(axis=0)
+    return peak

@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 from rich.console import Console
 
-from georel.analyses.nominal import evaluate
+from georel.analyses.nominal import evaluate, explanations
 from georel.analyses.overview import input_rows
 from georel.cli import program
 from georel.cli.statement import print_statement
@@ -93,6 +93,7 @@ def check(path: Path) -> None:
         program.describe(console, first, path)
     else:
         _print_nominal(console, nominal)
+        bullets(console, "At nominal values", [f"{n}: {words}" for n, words in explanations(first).items()])
     notes += own.warnings if isinstance(own := first.setup.model.function, External) else []
     bullets(console, "Warnings", list(dict.fromkeys(notes)))
     console.print(text(f"\n{path} is valid. It runs {', '.join(study.analyses)}."), soft_wrap=True)

@@ -75,6 +75,8 @@ def print_summary(reading: Reading, console: Console) -> None:
         shown = costliest(group.cases())
         title = "knowing" + f", at {case_name(shown.case)}" * bool(shown.case)
         _print(console, ([Cell(title, n), *rows.within("saves", own)] for n, own in worth_knowing(shown)[:5]))
+    explained = reading.overview.get("explanations", {})
+    bullets(console, "At nominal values", [f"{name}: {words}" for name, words in explained.items()])
     found = diagnostics(reading, warnings=False)
     notes = [f"{own.subject}: {own.text}" + f" ({own.where})" * bool(own.where) for own in found]
     bullets(console, "Reasons for doubt", notes)

@@ -136,7 +136,7 @@ class Expression:
         return name, [self._part(*span) for span in pairwise(edges)]
 
     def warnings(self, nominal: Mapping[str, Any]) -> list[str]:
-        """What the registered functions say of their arguments in one sample, with fields at the mudline."""
+        """What the registered functions say of their arguments in one sample, with fields at the surface."""
         notes: list[str] = []
         if self.calls_registered:
             fields = {name: own for name in self.bare if isinstance(own := nominal[name], Field)}

@@ -158,10 +158,10 @@ class Derived:
 
 @dataclass(frozen=True)
 class Layered:
-    """Ground in `layers`, from the top down, that meet at the depths `boundaries` below the mudline.
+    """Ground in `layers`, from the top down, that meet at the depths `boundaries` below the surface.
 
     Each layer and boundary is a number, or the name of an input. A layer reaches down to its own boundary
-    from the deepest one before it, so it is absent where those cross. z is always measured from the mudline.
+    from the deepest one before it, so it is absent where those cross. z is always measured from the surface.
     """
 
     layers: Sequence[str | float]
@@ -180,11 +180,11 @@ class Layered:
         if len(self.layers) < 2 or len(self.boundaries) != len(self.layers) - 1:
             raise InputError(
                 f"Give two layers or more, and one boundary fewer, not {len(self.layers)} and "
-                f"{len(self.boundaries)}. The first layer starts at the mudline, and the last has no bottom."
+                f"{len(self.boundaries)}. The first layer starts at the surface, and the last has no bottom."
             )
         depths = [depth for depth in self.boundaries if not isinstance(depth, str)]
         if depths != sorted(depths) or min(depths, default=0.0) < 0:
-            raise InputError("boundaries are depths below the mudline, so they must rise from 0 or more.")
+            raise InputError("boundaries are depths below the surface, so they must rise from 0 or more.")
 
     @property
     def formula(self) -> Expression:

@@ -7,7 +7,6 @@ stands in the message of every probability that is `ok`.
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -180,25 +179,31 @@ def _formula_doubts(formula: Expression, inputs: Inputs, units: Mapping[str, str
     return found
 
 
-def _is_ratio(margin: Expression, inputs: Inputs) -> bool:
-    """Whether it is a quotient, or the least of some, in which nothing is subtracted at the top."""
+def _outermost(formula: Expression, inputs: Inputs) -> tuple[str, list[Expression]]:
+    """Looking through any name of a derived input."""
     while (
-        len(margin.steps) == 1 and margin.names and isinstance(own := inputs.given[margin.names[0]], Derived)
+        len(formula.steps) == 1
+        and formula.names
+        and isinstance(own := inputs.given[formula.names[0]], Derived)
     ):
-        margin = own.formula
-    operation, operands = margin.outermost
-    if operation == "min":
-        return all(own.outermost[0] != "min" and _is_ratio(own, inputs) for own in operands)
+        formula = own.formula
+    return formula.outermost
+
+
+def _is_ratio(formula: Expression, inputs: Inputs, timeline: Timeline) -> bool:
+    """Whether it is a quotient of inputs, with nothing subtracted at the top."""
+    operation, operands = _outermost(formula, inputs)
     if operation != "Div" or not operands[1].names:
         return False
-    numerator = operands[0]
-    parts = [
-        numerator,
-        *(own.formula for n in numerator.names if isinstance(own := inputs.given[n], Derived)),
-    ]
+    behind = (inputs.given.get(name) for name in timeline.behind(operands[0].names))
+    parts = [operands[0], *(own.formula for own in behind if isinstance(own, Derived))]
     signed = any(next(part.operations({"Sub", "USub", "log", "sin", "cos"}), None) for part in parts)
-    values: list[Any] = [inputs.nominal_numbers[name] for name in numerator.names]
-    return not signed and all(value > 0 for value in values)
+    return not signed and all(inputs.nominal_numbers[name] > 0 for name in operands[0].names)
+
+
+def _is_factor_of_safety(margin: Expression, inputs: Inputs, timeline: Timeline) -> bool:
+    operation, operands = _outermost(margin, inputs)
+    return all(_is_ratio(own, inputs, timeline) for own in (operands if operation == "min" else [margin]))
 
 
 def doubts(inputs: Inputs, timeline: Timeline, units: Mapping[str, str]) -> list[str]:
@@ -214,7 +219,7 @@ def doubts(inputs: Inputs, timeline: Timeline, units: Mapping[str, str]) -> list
     for name, parts in function.limit_states.items() if isinstance(function, Formulas) else ():
         if len(parts) == 2 and (note := _unlike(parts[0], parts[1], units)):
             found.append(f"limit_states.{name}: {note}")
-        elif len(parts) == 1 and _is_ratio(parts[0], inputs):
+        elif len(parts) == 1 and _is_factor_of_safety(parts[0], inputs, timeline):
             found.append(
                 f"limit_states.{name} looks like a factor of safety, but failure is a margin of 0 or less. "
                 "Subtract 1, or give its resistance and load."

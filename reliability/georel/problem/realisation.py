@@ -27,7 +27,7 @@ from georel.problem.signature import External, Signature
 
 
 def plain(value: Any) -> Any:
-    """One sample's value as a plain number. A field gives its value at the mudline."""
+    """One sample's value as a plain number. A field gives its value at the surface."""
     value = value.at(z=0.0) if isinstance(value, Field) else value
     return value.item() if isinstance(value, np.ndarray | np.generic) and value.size == 1 else value
 
@@ -273,7 +273,7 @@ class Inputs:
 
     @cached_property
     def nominal_numbers(self) -> dict[str, Any]:
-        """The nominal values as plain numbers (a field's at the mudline), with the model's defaults."""
+        """The nominal values as plain numbers (a field's at the surface), with the model's defaults."""
         numbers = {name: plain(value) for name, value in self.nominal.items()}
         return {**self.signature.defaults, **numbers}
 
