@@ -25,6 +25,7 @@ nav:
   - tutorial.md
   - Using it:
       - study-file.md
+      - misreadings.md
       - own-model.md
       - programs.md
       - methods.md
@@ -47,6 +48,7 @@ nav:
       - model-inputs.md
       - limit-analysis.md
   - theory.md
+  - short-cuts.md
   - reference.md
   - validation.md
   - architecture.md

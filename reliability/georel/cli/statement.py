@@ -30,6 +30,12 @@ def _print_inputs(console: Console, problem: Problem) -> None:
     ]
     if rows:
         console.print(table(["random input", "unit", "mean", "std", "5%", "95%", "drawn"], rows))
+    constants = {name: own for name, own in problem.inputs.items() if isinstance(own, int | float | str)}
+    listed = (
+        f"{name} = {figure(own)} {problem.unit_of(name)}".rstrip(" -") for name, own in constants.items()
+    )
+    if constants:
+        console.print(text(f"\nConstants: {', '.join(listed)}."), soft_wrap=True)
 
 
 def print_statement(console: Console, study: Study) -> list[str]:
