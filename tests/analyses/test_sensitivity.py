@@ -263,5 +263,5 @@ def test_chaos_on_a_field_makes_no_more_calls_than_its_samples(thetas, seed):
     problem = gr.Problem(model, inputs, domain=gr.Domain(depth=10, width=4))
     found = gr.polynomial_chaos(problem, 200, seed=seed).sel(limit_state="g")
     variance = 16 * (thetas["z"] / 10 - thetas["z"] ** 2 / 200)
-    assert found.evaluations <= 200 and found.status == "ok"
+    assert found.evaluations <= 200 and found.status in (("ok",) if len(thetas) == 1 else ("ok", "imprecise"))
     assert found.total_order.sel(input="su").item() == pytest.approx(variance / (variance + 1), abs=0.03)

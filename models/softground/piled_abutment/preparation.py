@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from georel.contract import Check, Prepared, Workbench
+from georel.contract import Check, Field, Prepared, Workbench
 from softground.piled_abutment.mechanics import Uneven, piled_abutment
 from softground.profile import Strength
 
@@ -13,8 +13,8 @@ _SLIGHT = 0.005
 """The quick form serves if it gives the factors of safety of failing sections to this share, on average."""
 
 
-def _summed(**arguments: Any) -> dict[str, Check]:
-    return piled_abutment(**arguments | {"su": Uneven(arguments["su"])})
+def _summed(su: Field, **others: Any) -> dict[str, Check]:
+    return piled_abutment(su=Uneven(su), **others)
 
 
 def prepare(bench: Workbench) -> Prepared:

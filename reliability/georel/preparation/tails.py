@@ -6,7 +6,7 @@ import numpy as np
 
 from georel.events.event import Event
 from georel.inputs.bias import BiasFit
-from georel.preparation.resolution import first_year
+from georel.preparation.probes import first_year
 from georel.problem.realisation import plain
 from georel.reliability import subset_simulation as subset
 

@@ -10,7 +10,7 @@ from georel.errors import GeorelError, ModelError
 from georel.events.event import Event
 from georel.execution.executor import Executor
 from georel.fields.space import POINTS
-from georel.preparation.resolution import first_year
+from georel.preparation.probes import first_year
 from georel.problem.diagnostics import formulas
 from georel.problem.signature import Formulas
 from georel.reliability.job import Job

@@ -14,7 +14,7 @@ from georel.events.event import Event
 from georel.events.margins import Margins, where_raised
 from georel.execution.executor import Executor
 from georel.execution.progress import CaseBar
-from georel.preparation.resolution import first_year
+from georel.preparation.probes import first_year
 from georel.problem.definition import Problem
 from georel.reliability.job import Job
 from georel.study.cases import Case

@@ -20,7 +20,7 @@ from georel.execution.executor import Executor, Threads, current_executor, using
 from georel.execution.progress import CaseBar
 from georel.execution.stopping import Stop, WorkLost
 from georel.preparation.compilation import model_warnings
-from georel.preparation.resolution import first_year
+from georel.preparation.probes import first_year
 from georel.problem.definition import Problem
 from georel.program.diagnostics import any_failed
 from georel.study.cases import Case
