@@ -9,8 +9,10 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import georel as gr
+from georel.results.diagnostics import diagnostics
+from georel.results.reading import read
 from life_oracles import U, curves, gumbel_above
-from support import ROOT, SEEDS, agrees, one
+from support import ROOT, SEEDS, agrees, one, write
 
 WAVE = {"mean": 4.5, "cov": 0.2}
 R, S = gr.LogNormal(200, cov=0.2), gr.LogNormal(100, cov=0.1)
@@ -26,6 +28,13 @@ def result_of(model, inputs, **options):
 def test_a_life_with_nothing_yearly_asks_which_input_is(analysis):
     found = one(analysis(gr.Problem("10 - H", {"H": gr.Gumbel(**WAVE)}, service_life=50)))
     assert found.status == "suspect" and "Which input is yearly?" in found.message.item()
+
+
+def test_that_question_comes_before_any_warning_and_opens_its_message(tmp_path):
+    study = """service_life = 50\nmodel.limit_states.g = "9 - H"\ndomain.length = 90\n
+inputs.H = { distribution = "gumbel", mean = 4.5, cov = 0.2 }"""
+    first = diagnostics(read(gr.run_study(write(tmp_path / "s.toml", study))))[0]
+    assert first.text.startswith("failure_probability is suspect: The service_life of 50 years has no effect")
 
 
 def test_it_doubts_a_design_too_but_not_the_nominal_margin():

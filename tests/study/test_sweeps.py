@@ -201,3 +201,24 @@ def test_a_design_rule_against_its_closed_form(tmp_path, rule, log_factor):
         -np.log(result.rule_reduction_factor.values[:, 0]) / SPREADS, abs=0.04
     )
     assert result.customary_beta.values == pytest.approx(np.log(2) / SPREADS, abs=0.04)
+
+
+def test_a_rule_for_the_system_is_one_factor_that_every_check_meets(tmp_path):
+    study = """\
+model.limit_states.a = { resistance = "z * R", load = "S" }
+model.limit_states.b = { resistance = "z * R2", load = "S" }
+sweep."R2.cov" = [0.02, 0.03]
+analyses.calibrate = { solve_for = "z", between = [1.2, 3.0], target_beta = 3.0, rule = {} }
+
+[inputs]
+z = 2.0
+R = { distribution = "lognormal", mean = 200.0, cov = 0.4 }
+R2 = { distribution = "lognormal", mean = 100.0, cov = 0.03 }
+S = { distribution = "lognormal", mean = 100.0, cov = 0.1 }
+"""
+    tree = gr.run_study(write(tmp_path / "system.toml", study), tmp_path / "out")
+    found = tree["calibrate"].to_dataset()
+    assert found.reduction_factor.values == pytest.approx(0.283, rel=0.01)
+    assert found.rule_factor.item() == pytest.approx(0.566, rel=0.01)
+    assert found.rule_beta.values == pytest.approx(3, abs=0.04)
+    assert "the rule" not in [own.get_text() for own in gr.plot.calibration(tree).get_legend().get_texts()]

@@ -107,10 +107,18 @@ class Designs:
         estimate = self.estimate(value, target_cov, seed)
         return FARTHEST if np.isnan(estimate.pf) else float(np.clip(-ndtri(estimate.pf), -FARTHEST, FARTHEST))
 
+    def _likeliest(self, job: Job, _: Diagnostics) -> int:
+        job = update(job, None)
+        pfs = [form.locate(job, index, 100).pf for index in range(len(self.names))]
+        self.evaluations += job.evaluations
+        return int(np.nan_to_num(pfs).argmax())
+
     def governing(self, value: float, seed: int) -> int:
         """The limit state with the highest pf, of those that are aimed at."""
         if self.index is not None:
             return self.index
+        if self.problem.dear:  # by FORM, whose calls serve the partial factors too
+            return run(self.at(value), seed, self._likeliest)
         parts = [replace(self, limit_state=name) for name in self.names]
         pfs = [part.estimate(value, _ROUGH / 2, seed).pf for part in parts]
         self.evaluations += sum(part.evaluations for part in parts)
@@ -155,6 +163,16 @@ class _Solution:
     warnings: tuple[str, ...] = ()
 
 
+def _governs(designs: Designs, index: int, factors: Array) -> str:
+    """A note where the limit state with the highest pf is not the one with the least nominal margin."""
+    if designs.index is not None or not factors[index] < factors.max():
+        return ""
+    return (
+        f"'{designs.names[index]}' has the highest pf, so the factors are its own. One factor on every limit "
+        f"state would be {factors.max():.3f}, set by '{designs.names[factors.argmax()]}'."
+    )
+
+
 def _solve(
     designs: Designs, values: Array, betas: Array, target: float, target_cov: float, seed: int
 ) -> _Solution:
@@ -177,8 +195,7 @@ def _solve(
     several = f"β passes the target {len(found)} times between these ends, and this is the first."
     missed = f"Independent sampling gives β = {beta:.2f} here, not the target: β may jump with {name}."
     index, by_check = designs.governing(value, seed), designs.reduction_factors(value)
-    governs = f"'{designs.names[index]}' has the highest pf, so the factors are those of that limit state."
-    notes = several * (len(found) > 1), missed * (not held), governs * (designs.index is None)
+    notes = several * (len(found) > 1), missed * (not held), _governs(designs, index, by_check)
     doubt = target_doubt(target)
     status = worst([check.status, "ok" if held and not doubt else "suspect"])
     message = sentences(

@@ -89,6 +89,13 @@ def calibrated(group: Group) -> list[str]:
     return [name for name in ("reduction_factor", "value") if np.isfinite(group[name]).any()]
 
 
+def _is_the_rules(group: Group) -> bool:
+    """Whether each factor is the greatest of the limit states', as that of a rule for the system is."""
+    if "check_reduction_factor" not in group:
+        return True
+    return not (np.max(group["check_reduction_factor"], axis=-1) > 1.001 * group["reduction_factor"]).any()
+
+
 def calibration(
     result: Result, ax: Axes | None = None, *, analysis: str | None = None, of: str | None = None
 ) -> Axes:
@@ -100,7 +107,7 @@ def calibration(
     of, situations = choose("of", of, known), _Situations(reading, group)
     ax = style.new_axes(ax)
     situations.draw(ax, of, "status")
-    if of == "reduction_factor" and "rule_factor" in group:
+    if of == "reduction_factor" and "rule_factor" in group and _is_the_rules(group):
         ends = [np.nanmin(situations.at), np.nanmax(situations.at)]
         look: dict[str, Any] = {"linewidth": 2.0, "linestyle": (0, (3, 1))}
         for number, factors in enumerate(group.cases()[0]["rule_factor"]):

@@ -67,14 +67,16 @@ class Diagnostics:
 
     def qualify(self, limit_state: str, status: str, message: str, of_pf: bool) -> tuple[str, str]:
         """A result's status and message. `of_pf` says that it is a probability."""
-        notes = [n for key, n in self.reasons.items() if key in (None, limit_state) or limit_state == SYSTEM]
-        notes += self.pf_reasons * of_pf
-        status = worst([status, "suspect" if any(notes) else "ok"])
+        found = [n for key, n in self.reasons.items() if key in (None, limit_state) or limit_state == SYSTEM]
+        reasons, notes = dict.fromkeys([*self.pf_reasons * of_pf, *found]), list[str]()
+        status = worst([status, "suspect" if any(reasons) else "ok"])
         for key, own in self.preparations.items() if of_pf else ():
             if own.doubtful or (own.pf_factor >= 1.02 and key is None):
                 status = worst([status, "suspect" if own.doubtful else "ok"])
                 notes.append(f"{key}: {own.note}" if key else own.note)
-        return status, sentences(message, *dict.fromkeys(notes), *self.remarks * (of_pf and status == "ok"))
+        return status, sentences(
+            *reasons, message, *dict.fromkeys(notes), *self.remarks * (of_pf and status == "ok")
+        )
 
 
 def regular_event(problem: Problem, prepared: Mapping[str | None, Preparation]) -> Event:

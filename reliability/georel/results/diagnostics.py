@@ -8,7 +8,7 @@ from georel.results.findings import least_reliable_first
 from georel.results.reading import Reading, case_name
 from georel.results.rows import plural
 
-_BY_SEVERITY = ("failed", "warning", "suspect", "unconverged", "imprecise", "bound")
+_BY_SEVERITY = ("failed", "suspect", "warning", "unconverged", "imprecise", "bound")
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _warnings(reading: Reading) -> Iterator[tuple[str, str, str]]:
 
 
 def _severity(text: str) -> int:
-    """A status says how serious a note is. Warnings and disputes have none, and come after failures."""
+    """A status says how serious a note is. Warnings and disputes have none, and come after `suspect`."""
     status = re.match(rf"(?:\S+ is )?({'|'.join(_BY_SEVERITY)}):", text)
     return _BY_SEVERITY.index(status[1] if status else "warning")
 
