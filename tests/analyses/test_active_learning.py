@@ -114,3 +114,10 @@ def test_a_remote_failure_is_not_met_with_advice_to_make_more_calls(beta):
     found = one(gr.active_learning(standard(f"{beta} - 0.8 * a - 0.6 * b")))
     assert found.pf_lower <= tail(beta) <= found.pf_upper and "evaluations" not in found.message.item()
     assert found.status == "ok" or "use form" in found.message.item()
+
+
+@pytest.mark.parametrize("seed", SEEDS[:4])
+def test_a_collapse_that_no_margin_and_no_one_input_points_to(seed):
+    problem = standard("3.6 - e + 0 * sqrt(5.2 - a - b - c - d)", "a b c d e", on_invalid="failure")
+    found = one(gr.active_learning(problem, max_evaluations=160, seed=seed))
+    assert found.pf.item() == pytest.approx(tail(2.6) + tail(3.6), rel=0.25)

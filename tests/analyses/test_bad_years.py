@@ -6,10 +6,12 @@ from scipy.special import ndtri
 
 import georel as gr
 from life_oracles import U, curves, gumbel_above
+from mock_solver import program
 from support import SEEDS, agrees, one, tail
 
 INPUTS = {"R": gr.Normal(11, 1), "S": gr.Gumbel(3, cov=0.2, yearly=True)}
 RARE = INPUTS | {"X": gr.Normal(0, 1)}
+CAPACITY, AGAINST_S = {"capacity": {"pattern": r"R = (\S+)"}}, {"g": "capacity - S"}
 WINDOW = "R * where(abs(year - 32) <= 2, where(X > 2.326, 0.4, 1), 1) - S"
 
 
@@ -53,6 +55,7 @@ def test_a_design_for_them():
     found = gr.calibrate(problem, solve_for="R", between=(9, 16), target_beta=3.5, target_cov=0.05).squeeze()
     reached = -ndtri(with_event(50, tail(2.326), in_window, found.value.item()))
     assert found.status == "ok" and reached == pytest.approx(3.5, abs=0.05)
+    assert np.isnan(found.partial_factor).all() and "no partial factors" in found.message.item()
 
 
 @pytest.mark.slow
@@ -108,3 +111,25 @@ def test_active_learning_sees_a_bad_year_in_a_function():
 def test_active_learning_doubts_an_expression_that_tests_the_year():
     found = one(gr.active_learning(gr.Problem(WINDOW, RARE, service_life=50), max_evaluations=100))
     assert found.status == "suspect" and "steps with the year" in found.message.item()
+
+
+@pytest.mark.parametrize("seed", SEEDS[:3])
+def test_a_program_whose_bad_years_need_a_rare_input(tmp_path, seed):
+    """It reads the year itself, so no expression gives the step away."""
+    code = "values = [values[0] * (0.4 if abs(values[2] - 8) <= 1 and values[1] > 2.326 else 1)]"
+    solver = program(tmp_path, "{{ R }} {{ X }} {{ year }}", code, outputs=CAPACITY, limit_states=AGAINST_S)
+    found = gr.active_learning(gr.Problem(solver, RARE, service_life=12), max_evaluations=72, seed=seed)
+    assert holds_or_says_so(found, with_event(12, tail(2.326), lambda year: 0.4 if abs(year - 8) <= 1 else 1))
+
+
+@pytest.mark.parametrize("seed", SEEDS[:10])
+def test_a_bad_year_that_middling_values_of_an_input_bring_on(seed):
+    model = "R * where(year == 13, where(abs(X - 1.05) < 0.05, 0.3, 1), 1) - S"
+    found = gr.failure_probability(gr.Problem(model, RARE, service_life=30), seed=seed)
+    truth = with_event(30, tail(1) - tail(1.1), lambda year: 0.3 if year == 13 else 1)
+    assert found.pf.item() == pytest.approx(truth, rel=4 * found.pf_cov.item())
+
+
+def test_inputs_are_not_ranked_by_a_design_point_that_few_failures_lie_near():
+    found = one(gr.failure_probability(gr.Problem(WINDOW, RARE, service_life=50)))
+    assert np.isnan(found.importance).all() and "not ranked" in found.message.item()

@@ -85,3 +85,15 @@ def test_a_kink_is_not_taken_for_noise(margin):
     for seed in range(5):
         found = one(gr.form(standard(margin), check_samples=0, seed=seed))
         assert found.status == "ok" and found.beta.item() == pytest.approx(exact, abs=2e-3)
+
+
+@pytest.mark.parametrize("std", [0.05, 0.1, 0.3])
+def test_a_level_that_is_rounded_to_about_its_own_spread(std):
+    inputs = {"z": gr.Normal(125.5, std), "w": gr.Normal(125.5 - 4.5 * std, std)}
+    found = unchecked(gr.form, lambda z, w: np.round(z, 1) - w, inputs)
+    assert found.status == "suspect" and "print more digits" in found.message.item()
+
+
+def test_a_ripple_is_not_taken_for_curvature():
+    found = unchecked(gr.sorm, "k * 5.14 * su * (1 + 0.002 * sin(20 * su)) - load")
+    assert found.status == "suspect" and "too rough for its curvatures" in found.message.item()

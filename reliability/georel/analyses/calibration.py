@@ -128,11 +128,11 @@ class Designs:
         """At one limit state's likeliest design point: in the weakest year, and given any observations."""
 
         def work(job: Job, _: Diagnostics) -> Array:
-            modes = form.locate(job := update(job, None), index, 100).modes
+            found = form.locate(job := update(job, None), index, 100)
             self.evaluations += job.evaluations
-            if not modes:
+            if not found.modes or found.missed:
                 return np.full(len(job.event.inputs.space.sources), np.nan)
-            return partial_factors(job.event, distinct(modes)[0])
+            return partial_factors(job.event, distinct(found.modes)[0])
 
         return run(self.at(value), seed, work)
 
@@ -203,6 +203,10 @@ def _solve(
     )
     numbers = value, by_check[index], beta, lower, upper, check.invalid
     factors = designs.partial_factors(value, index, seed)
+    if np.isnan(factors).all():
+        message = sentences(
+            message, "No design point stands for the failures, so there are no partial factors."
+        )
     return _Solution(status, message, factors, by_check, *numbers, designs.warnings)
 
 

@@ -173,9 +173,11 @@ def choose(scanner: Scanner, low: float, high: float) -> Choice:
         parts += job.map(_block, blocks(wanted, size, done), rows, costs, mixture, mode)
         weights, risk, extra, known = (np.concatenate([part[i] for part in parts], axis=-1) for i in range(4))
         pfs, checks = (np.sum([part[i] for part in parts], axis=0) for i in (4, 5))
-        if (wrong := np.flatnonzero(checks[:, 0] > 0.005 * checks[:, 1])).size:
+        if (wrong := np.flatnonzero(checks[:, 0] > 0.005 * np.maximum(checks[:, 1], checks[best, 1]))).size:
             for row in wrong:
-                passages[row] = {i: exact_passage(job, own.index) for i, own in passages[row].items()}
+                passages[row] = {
+                    i: own.mended() or exact_passage(job, own.index) for i, own in passages[row].items()
+                }
             parts, done = [], 0
             continue
         samples = Samples(values, weights, risk, extra if extra.size else 0 * risk[:, :1], known)

@@ -26,7 +26,7 @@ _MOVED = 0.02
 """In standard deviations: truncation that moves the mean by less is a guard against absurd values."""
 _ANGLE = re.compile(r"phi|delta|theta|alpha|beta|psi|angle|slope|[φδθαβψ]", re.IGNORECASE)
 _DEGREES = re.compile(r"°|deg(rees?)?\.?", re.IGNORECASE)
-_COMPRESSION = re.compile(r"c_?[cr](_?\d+)?|(re)?compression_(index|ratio)", re.IGNORECASE)
+_COMPRESSION = re.compile(r"c_?c(_?\d+)?|(re)?compression_(index|ratio)", re.IGNORECASE)
 _FORCE = re.compile(r"(N|[kK]N|MN|tf?|kgf?|kips?|lbf?)(m|[^a-zA-Z].*)?")
 
 
@@ -132,7 +132,7 @@ def _scales_differ(first: str, second: str) -> bool:
         if factor(first) and factor(second):
             return factor(first) != factor(second)
     if (one := _FORCE.fullmatch(first)) and (other := _FORCE.fullmatch(second)):
-        return one[1].lower().rstrip("fs") != other[1].lower().rstrip("fs")
+        return one[2] == other[2] and one[1].lower().rstrip("fs") != other[1].lower().rstrip("fs")
     return "rad" in (first[:3], second[:3]) and any(map(_DEGREES.fullmatch, (first, second)))
 
 
@@ -145,7 +145,7 @@ def _in_degrees(function: str, angle: Expression, inputs: Inputs, units: Mapping
         return ""
     value = float(plain(np.asarray(angle(inputs.nominal, inputs.nominal_numbers))))
     labelled = len(angle.steps) == 1 and any(_DEGREES.fullmatch(units.get(n, "")) for n in angle.names)
-    named = any(_ANGLE.search(name) for name in angle.names)
+    named = all(_ANGLE.search(name) for name in angle.names)
     if labelled or (np.pi / 2 if function == "tan" else 2 * np.pi if named else np.inf) < abs(value) <= 360:
         return f"{function} takes radians, and is given {value:.3g}. Multiply degrees by pi / 180."
     return ""
@@ -172,7 +172,9 @@ def _formula_doubts(formula: Expression, inputs: Inputs, units: Mapping[str, str
             if len(values) == 1 and 1900 <= values[0] <= 2300:
                 found.append(f"{YEAR} counts from 1, but is set against the calendar year {values[0]:g}.")
     if (index := next(filter(_COMPRESSION.fullmatch, formula.names), None)) and "log" in formula.text:
-        converted = any(abs(n / c - 1) < 0.02 for n in _numbers(formula) for c in (2.303, 0.4343))
+        fixed = (name for name in formula.names if name not in inputs.space.sources)
+        numbers = [*_numbers(formula), *(inputs.nominal_numbers[name] for name in fixed)]
+        converted = any(abs(n / c - 1) < 0.002 for n in numbers for c in (2.303, 0.4343))
         logs = [_numbers(own) != [10.0] or own.names for _, (own,) in formula.operations({"log"})]
         if logs and all(logs) and not converted:
             found.append(f"log is the natural logarithm, but '{index}' is for base 10. Divide by log(10).")

@@ -138,7 +138,7 @@ def with_call_diagnostics(analysis: str, work: Callable[[], xr.Dataset]) -> xr.D
     if any_failed(batches):
         _qualified(result, *_of_failures(batches, analysis))
         warning = f"Some calls of the program failed. Their folders are in {batches[0].folder}. {_RETRY}"
-    elif _are_constant(batches):
+    elif analysis != "evaluate" and _are_constant(batches):  # whose calls may differ in the year alone
         warning = (
             "Every call of the program gave the same outputs, though their inputs differ. Check that the "
             "command reads the filled-in templates, and that each pattern finds a result."

@@ -16,6 +16,7 @@ from georel.errors import InputError, ModelError, first_few
 from georel.execution.executor import Executor, current_executor
 from georel.execution.progress import Bar
 from georel.problem.signature import External, Formulas, Signature, signature_of
+from georel.problem.timeline import YEAR
 from georel.program.call import Call, Launcher
 from georel.program.diagnostics import Batch
 from georel.program.samples import POINTS, Points, Samples
@@ -60,6 +61,7 @@ class ProgramModel(External):
         names, attributes = deck.words("names"), deck.words("attributes")
         self._points = deck.points if POINTS in names else None
         self._named = [name for name in inputs if name in names]
+        self._named += [YEAR] * (YEAR in deck.words("needs") and YEAR not in inputs)
         self._data = [name for name, given in inputs.items() if isinstance(given, np.ndarray)]
         free = [name for name in inputs if self._points and name not in self._points.rows[0]]
         varying = [name for name in free if not isinstance(inputs[name], int | float | str | list)]

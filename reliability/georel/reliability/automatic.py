@@ -13,7 +13,7 @@ missed, which takes one that is small and that the margin does not lead to.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from georel.contract import Array
 from georel.events.event import Event
@@ -144,7 +144,11 @@ class _Attempt:
         if (share >= 0.2 or cheap) and not (job.event.timeline.life or job.event.timeline.observations):
             return self.plain(share, "failure is common")
         found = explore(job, self.index, self.year, (u, values), int(min(500, 0.05 * job.budget.limit)))
-        return replace(self.chosen(found, share), modes=found.modes)
+        estimate = self.chosen(found, share)
+        accounted = len(job.event.years) * sum(ndtr(-mode.design.equivalent) for mode in found.modes)
+        if found.modes and found.strays and estimate.lower > 5 * accounted:
+            return estimate.noted("ok", "Most failures have no design point, so the inputs are not ranked.")
+        return replace(estimate, modes=found.modes)
 
     def chosen(self, found: Exploration, share: float) -> Estimate:
         job, scout, rough = self.job, found.scout, found.rough

@@ -62,20 +62,16 @@ def explore(life: Job, index: int, year: int, pilot: tuple[Array, Array] | None,
         if scout is not None and scout.points.size:
             search.from_failures(scout.points, scout.sections)
     modes, last = updated_modes(job, index, year, search.modes(), scout), len(life.event.years)
-    others = {1, last, -(-last // 4), -(-last // 2)} if pilot else {1, last}
-    for other in sorted(others - {year}) if job.event.timeline.dated else ():
-        further = ModeSearch(job.in_years(other), index)
-        with job.allowing(0.1 * job.remaining):
-            further.run(100)
-        modes += updated_modes(job, index, other, further.modes())
     strays = search.strays()
-    if job.event.timeline.dated and len(others | {year}) < last:
-        seen = WideSurvey.of(life, index, modes)
-        for other in (unlike := seen.unlike(others | {year})):
+    if job.event.timeline.dated and last > 1:
+        unlike = (seen := WideSurvey.of(life, index, modes)).unlike([year])
+        usual = {1, last, -(-last // 4), -(-last // 2)} if pilot else {1, last}
+        for other in sorted(usual.union(unlike) - {year}):
             further = ModeSearch(job.in_years(other), index)
             with job.allowing(0.1 * job.remaining):
                 further.run(100)
-                further.from_scatter(seen.failing(other))
+                if other in unlike:
+                    further.from_scatter(seen.starts(other))
             modes += updated_modes(job, index, other, further.modes())
             strays += further.strays()
         with job.allowing(0.3 * job.remaining):
@@ -98,7 +94,11 @@ def least_about_scatter(job: Job, index: int, pf: float) -> float:
 
 
 def _with_knots(job: Job, passage: FirstPassage, mixture: Mixture) -> FirstPassage:
-    return passage.with_knots(job, mixture.draw(job.event.one_year, job.key("knots"), 48))
+    """At draws from the mixture, and at its centres, since a narrow region may get none of the draws."""
+    centres = [own.mean for own in mixture.components[:: len(mixture.components) // 40 + 1]]
+    return passage.with_knots(
+        job, np.column_stack([mixture.draw(job.event.one_year, job.key("knots"), 48), *centres])
+    )
 
 
 def with_short_cuts(job: Job, passage: FirstPassage, modes: list[Mode], proposal: Proposal) -> FirstPassage:

@@ -213,7 +213,7 @@ class ModeSearch:
                     search.explore(_SCATTER)
 
     def from_scatter(self, u: Array) -> None:
-        """More starts: failing points that were scattered wide, in the whole space."""
+        """More starts: those that fail of some points that were scattered wide, in the whole space."""
         for search in self.searches:
             if search.sign > 0:
                 sections = range(self.event.sections) if self.event.alike else [search.section]

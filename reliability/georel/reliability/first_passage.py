@@ -33,7 +33,6 @@ _SLACK = 0.02
 _INTERPOLATION = 0.0015
 """In standard normals: the mean error allowed between knots, which moves pf by about 0.5%."""
 _COMMON = 0.15
-_CHECKED_YEARS = 100
 
 
 def _thresholds(level: Callable[[Any, Array], Array], start: Array, top: float) -> tuple[Array, Array]:
@@ -115,6 +114,13 @@ class FirstPassage:
         ends = -3, self.top - 0.5 if self.side else 3
         return replace(self, knots=knots_for(exact, _INTERPOLATION, [(self.span + 1) // 2], ends))
 
+    def mended(self) -> "FirstPassage | None":
+        """With four knots for each, if that is still a short cut."""
+        if not self._interpolates or 8 * len(self.knots) > self.span:
+            return None
+        knots = np.interp(np.arange(4 * len(self.knots) - 3) / 4, range(len(self.knots)), self.knots)
+        return replace(self, knots=tuple(np.unique(knots.round().astype(int)).tolist()))
+
     def tuned(self, trial: Failures) -> "FirstPassage":
         """To what a trial run showed: how common failure is, and how often it has come before."""
         if trial.moments()[0] > _COMMON:
@@ -188,14 +194,16 @@ class FirstPassage:
             standing[1:, own] = np.cumprod(self._level(life.by_year(v, lenient=True))[:-1] > 0, axis=0)
         return standing
 
-    def _chances(self, job: Job, u: Array, found: Array, key: Key) -> tuple[Any, Array, Array]:
+    def _chances(
+        self, job: Job, u: Array, found: Array, key: Key, most: int = 100
+    ) -> tuple[Any, Array, Array]:
         """By year and sample, the chances of failing and of standing till then. Last, the checks.
 
         They are the chance that the short cuts are wrong in a random year, and that of failing in it.
         """
         rng, count = generator((*key, "check")), u.shape[1]
-        # Each sample has its own year. They are few enough to call the model once for each.
-        groups = min(self.span if len(self.knots) > 1 else 1, _CHECKED_YEARS)
+        # Each sample has its own year. There are at `most` so many, since each takes a call of the model.
+        groups = min(self.span if len(self.knots) > 1 else 1, most)
         years = 1 + ((np.arange(count) % groups + rng.random()) * self.span / groups).astype(int)
         checked = found[years - 1, np.arange(count)]
         if self.side:
@@ -220,7 +228,7 @@ class FirstPassage:
     def first(self, job: Job, u: Array, key: Key) -> tuple[Array, Array]:
         """The chance of a first failure by year and sample, and the checks of the short cuts by sample."""
         found = interpolated(self.knots, self._at_knots(job, u)[0], self.span)
-        fails, standing, checks = self._chances(job, u, found, key)
+        fails, standing, checks = self._chances(job, u, found, key, most=5)  # it is called on many blocks
         return fails * standing, checks
 
     def failures(self, job: Job, u: Array, weights: Array, trial: Any, trials: int, key: Key) -> Failures:

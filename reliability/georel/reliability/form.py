@@ -142,7 +142,7 @@ def _searches(job: Job, index: int, iterations: int) -> dict[int, ModeSearch]:
         search(seen.knots(searches))
         for year in seen.unlike([]) if not job.event.dear else ():
             if year in searches:
-                searches[year].from_scatter(seen.failing(year))
+                searches[year].from_scatter(seen.starts(year))
     return dict(sorted(searches.items()))
 
 

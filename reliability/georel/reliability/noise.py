@@ -20,6 +20,7 @@ _LEFT = _JUMPS - _CUBIC @ np.linalg.pinv(_CUBIC) @ _JUMPS
 _SQUARES = (_LEFT**2).sum(axis=0)
 _LENGTHS = np.array([1.0, 1.0, 0.03])
 """Of the lines, in standard normals. The short one shows the fine noise that a curve hides on the others."""
+_FLAT = 4.0
 _FOLLOWED = 3
 
 
@@ -31,7 +32,10 @@ def noise_at(
     lines = draws + np.copysign(0.4, draws)
     lines[:, ::2] += normal[:, None] * np.sign(normal @ lines[:, ::2])
     lines *= _LENGTHS
-    starts, least = point[:, None] - lines / 2, 2e-3 * _LENGTHS**3
+    least = 2e-3 * _LENGTHS**3
+    if not normal.all():  # an input with no slope at all may be rounded to steps as wide as its spread
+        lines, least = np.c_[lines, _FLAT * np.sign(draws[:, 0]) * (normal == 0)], np.r_[least, least[0]]
+    starts = point[:, None] - lines / 2
     for level in range(3):
         points = starts[:, :, None] + lines[:, :, None] * _PLACES
         values = g(points.reshape(len(point), -1)).reshape(-1, len(_PLACES))

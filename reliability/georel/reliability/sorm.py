@@ -23,7 +23,7 @@ from georel.reliability.job import Job
 LARGEST = 600
 """The most coordinates in a section. The curvatures take half their square in evaluations."""
 
-_WIDEST = 1.5
+_WIDE, _WIDEST = 0.7, 1.5
 
 
 def _root_of_covariance(event: Event, mode: Mode) -> Array:
@@ -41,8 +41,11 @@ def _needed_step(design: DesignPoint) -> float:
     return float(np.sqrt(15 * design.noise * (len(design.normal) - 1)))
 
 
-def curvatures(job: Job, mode: Mode) -> Array:
-    """The principal curvatures, positive where the surface bends away from the origin."""
+def curvatures(job: Job, mode: Mode) -> tuple[Array, float]:
+    """The principal curvatures, positive where the surface bends away from the origin.
+
+    With them comes the amount by which their sum differs over a wide step, as it does on a rippled surface.
+    """
     design, root = mode.design, _root_of_covariance(job.event, mode)
     point = projected_on(job.event, mode.section, location(job.event, mode)[:, None])
     member = job.on(job.event.prior.in_years(mode.year).at_section(mode.section))
@@ -60,8 +63,11 @@ def curvatures(job: Job, mode: Mode) -> Array:
     for start in range(0, len(rows), 4096):
         i, j = rows[start : start + 4096], columns[start : start + 4096]
         hessian[i, j] = margin(tangents[:, i] + tangents[:, j]) - ahead[i] - ahead[j] + centre
-    hessian /= step**2 * design.slope * np.linalg.norm(design.normal @ root)
-    return np.linalg.eigvalsh(hessian) if np.isfinite(hessian).all() else np.full(count, np.nan)
+    hessian /= step**2 * (slope := design.slope * np.linalg.norm(design.normal @ root))
+    if not np.isfinite(hessian).all():
+        return np.full(count, np.nan), np.nan
+    wide = (margin(np.hstack([tangents, -tangents]) * _WIDE / step) - centre).sum() / (_WIDE**2 * slope)
+    return np.linalg.eigvalsh(hessian), float(abs(wide - np.trace(hessian))) if step < _WIDE else 0.0
 
 
 def paraboloid_index(beta: float, kappa: Array) -> float:
@@ -93,9 +99,11 @@ def bend(job: Job, found: Approximation) -> Approximation:
     if (size := len(found.modes[0].design.normal)) > LARGEST:
         message = f"A section has {size:,} coordinates, and SORM takes {LARGEST} at most."
         return failed.noted("failed", f"{message} Use failure_probability.")
+    noisy = False
     for mode in distinct(found.modes):
         design = mode.design
-        kappa = None if mode.corner else curvatures(job, mode)
+        kappa, unsteady = (None, 0.0) if mode.corner else curvatures(job, mode)
+        noisy |= unsteady > 0.15 or _needed_step(design) > 1.5 * _WIDEST
         if kappa is not None and np.isnan(kappa).any():
             message = "The model cannot be evaluated all round the design point, so it has no curvatures."
             return failed.noted("failed", message)
@@ -106,9 +114,8 @@ def bend(job: Job, found: Approximation) -> Approximation:
     count = len(bent) if job.event.alike and len(job.event.years) == 1 and not job.event.observed else 1
     message = f"pf combines {count} design points." * (count > 1)
     whole = replace(whole, evaluations=found.evaluations + job.evaluations - start, message=message)
-    noisy = any(_needed_step(mode.design) > 1.5 * _WIDEST for mode in found.modes)
     doubt = (
-        found.doubt or "The margin is too noisy for its curvatures: print more digits, or use form." * noisy
+        found.doubt or "The margin is too rough for its curvatures. Use form, or set check_samples." * noisy
     )
     return replace(whole, doubt=doubt, missed=found.missed).noted(
         found.status, found.message * (found.status != "ok")

@@ -14,7 +14,7 @@ from georel.reliability.failure_modes import Mode, location
 from georel.reliability.job import Job
 from georel.reliability.service_life import knots_for
 
-_SCATTER = 400
+_SCATTER = 600
 _MOST_YEARS = 8
 
 
@@ -48,10 +48,14 @@ def survey(job: Job) -> Survey:
 
 @dataclass(frozen=True)
 class WideSurvey:
-    """Scattered points `u`, and their `levels` by year: the margin, in about standard normals."""
+    """Scattered points `u`, and their `levels` by year: the margin, in about standard normals.
+
+    `towards` is the nearest design point that was known, if there was one.
+    """
 
     u: Array
     levels: Array
+    towards: Array
 
     @classmethod
     def of(cls, job: Job, index: int, modes: Sequence[Mode]) -> "WideSurvey":
@@ -59,29 +63,39 @@ class WideSurvey:
         job = job.on(job.event.prior.in_years(*job.event.years))
         space, span = job.event.space, len(job.event.years)
         nearest = min(modes, key=lambda mode: mode.design.equivalent, default=None)
-        if job.event.dear:
-            u = location(job.event, nearest)[:, None] if nearest else np.zeros((space.dimension, 1))
-        else:
+        point = location(job.event, nearest)[: space.dimension] if nearest else np.zeros(space.dimension)
+        u = towards = point[:, None]
+        if not job.event.dear:
             count = int(np.clip(min(0.2 * job.remaining / span, 2**23 / space.dimension), 1, _SCATTER))
             # A remote design point says little of how near the failures of other years may lie.
             spread = np.clip(nearest.design.equivalent / 1.4 if nearest else np.inf, 1.3, 4.5)
-            u = space.draw(job.key("years", index), count) * np.resize([spread, min(spread, 2.5)], count)
+            u = space.draw(job.key("years", index), count) * np.resize(
+                [spread, min(spread, 2.5), spread, 1.0], count
+            )
         margins = job.by_year(u, lenient=True)[index]
         finite = margins[np.isfinite(margins)]
         scale = nearest.design.slope if nearest else float(finite.std() if finite.size else 0.0) / 3 or 1.0
-        return cls(u, np.clip(np.where(np.isnan(margins), -np.inf, margins) / scale, -1e6, 1e6))
+        return cls(u, np.clip(np.where(np.isnan(margins), -np.inf, margins) / scale, -1e6, 1e6), towards)
 
-    def failing(self, year: int) -> Array:
-        return self.u[:, self.levels[year - 1] <= 0]
+    def starts(self, year: int) -> Array:
+        """The points that fail in a year, and those that come unusually near, moved on towards failure."""
+        own = self.levels[year - 1]
+        nearly = (own > 0) & (own < np.median(self.levels, axis=0) - 1.5)
+        moved = self.u[:, nearly] + self.towards * (own[nearly] + 0.5) / max(
+            np.linalg.norm(self.towards), 1.0
+        )
+        return np.hstack([self.u[:, own <= 0], moved])
 
     def unlike(self, searched: Iterable[int]) -> list[int]:
-        """The fewest years in which those points fail that are clearly safe in the years `searched`."""
-        fails, found = self.levels <= 0, list[int]()
-        left = self.levels[[year - 1 for year in searched]].min(axis=0, initial=np.inf) > 0.3
-        while (counts := (fails & left).sum(axis=1)).any() and len(found) < _MOST_YEARS:
+        """The fewest years in which points fail, or are far nearer to failing, than in those `searched`."""
+        least, found = self.levels[[year - 1 for year in searched]].min(axis=0, initial=1e6), list[int]()
+        while len(found) < _MOST_YEARS:
+            worse = (least > 0.3) & (self.levels <= np.maximum(np.minimum(least - 1.5, 0.6 * least), 0))
+            if not (counts := worse.sum(axis=1)).any():
+                break
             tied = np.flatnonzero(counts == counts.max())
-            found.append(int(tied[np.minimum(self.levels[tied][:, left], 0).sum(axis=1).argmin()]) + 1)
-            left &= self.levels[found[-1] - 1] > 0.3
+            found.append(int(tied[(self.levels * worse)[tied].sum(axis=1).argmin()]) + 1)
+            least = np.minimum(least, self.levels[found[-1] - 1])
         return found
 
     def knots(self, searched: Iterable[int]) -> tuple[int, ...]:

@@ -16,6 +16,7 @@ Place = tuple[Array, int]
 
 _REACH = 2.0
 _MOST_YEARS = 100
+_IDLE = 0.4
 _COVERED = 0.5
 """A far point needs no call if there is one within this share of its radius."""
 
@@ -102,10 +103,12 @@ def far_points(features: Features, called: Array, radius: float, count: int) -> 
     return places
 
 
-def across_years(features: Features, prediction: Prediction) -> list[Place]:
+def across_years(features: Features, prediction: Prediction, radius: float) -> list[Place]:
     """One likely failure, just on the safe side, in every year of the life or in a hundred of them.
 
-    The surrogate takes the margin to be smooth in time, so it has no reason to look for a few bad years.
+    The surrogate takes the margin to be smooth in time, so it has no reason to look for a few bad years. A
+    variable that plays no part in the failures so far may bring those on, so it is at `radius`, high in one
+    year and low in the next.
     """
     view = features.view
     if YEARS not in view.settings or not prediction.forecasts:
@@ -113,10 +116,23 @@ def across_years(features: Features, prediction: Prediction) -> list[Place]:
     failing = prediction.mass * chance_of(prediction.forecasts)
     centre = prediction.u @ failing / max(failing.sum(), 1e-300)
     nearest = int(np.argmin(np.linalg.norm(prediction.u - centre[:, None], axis=0)))
-    span, places = len(view.settings[YEARS]), []
+    singles = (rows.start for rows in view.event.one_year.owners.values() if rows.stop - rows.start == 1)
+    idle = [row for row in singles if abs(centre[row]) < _IDLE]
+    span, places = len(view.settings[YEARS]), list[Place]()
     for level in np.unique(np.linspace(0, span - 1, _MOST_YEARS).round()).astype(int).tolist():
         point = 0.9 * prediction.u[:, nearest]
         ((row, value),) = view.pinned(YEARS, level).items()
-        point[row] = value
+        point[row], point[idle] = value, radius * (-1) ** len(places)
         places.append((point, int(prediction.forecasts[0].section[nearest])))
     return places
+
+
+def scattered(features: Features, radius: float, count: int, rng: np.random.Generator) -> list[Place]:
+    """Opposite pairs of points, with every zone scattered by `radius`.
+
+    Calls that give no margin may do so with no warning in the margins, and far from every axis. Whichever way
+    such a region lies, two pairs in five reach it if it is near enough to matter.
+    """
+    basis = np.linalg.qr(features.directions)[0]
+    points = radius * rng.standard_normal((count // 2, basis.shape[1])).clip(-1.5, 1.5) @ basis.T
+    return [(sign * point, features.view.sections // 2) for point in points for sign in (1, -1)]

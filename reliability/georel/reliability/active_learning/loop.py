@@ -32,7 +32,7 @@ _CONFIRMING = 8
 """Calls that must leave an estimate standing once it is nearly narrow enough."""
 _MOVED = 2.0
 """A pf that moves by this factor, more than a rough prediction's own error, must be confirmed anew."""
-_FAR_CALLS = 16
+_FAR_CALLS, _SCATTERED = 16, 20
 _ODD = 0.15
 """The share of the margins' spread by which a year may stand out from its neighbours."""
 _BEYOND = 0.7
@@ -71,6 +71,7 @@ class Learning:
     training: list[Training]
     targets: list[Target]
     far_calls: int = 0
+    scattered_calls: int = 0
     unexplored: bool = True
     years_owed: list[Place] | None = None
     odd_year: bool = False
@@ -145,10 +146,18 @@ class Learning:
         prediction = self.targets[-1].prediction
         return float(max(-ndtri(max(prediction.estimate.pf, FLOOR)), 1.5) + _BEYOND)
 
+    def _along_axes(self, count: int) -> list[Place]:
+        return acquisition.far_points(
+            self.features, self.called, self.radius, min(count, self.far_calls_left)
+        )
+
     def far_points(self, count: int) -> list[Place]:
-        """The far calls still owed."""
-        count = min(count, self.far_calls_left)
-        return acquisition.far_points(self.features, self.called, self.radius, count)
+        """The far calls still owed: along the axes, and then scattered if a call may give no margin."""
+        if (along := self._along_axes(count)) or self.features.view.event.model.problem.on_invalid == "error":
+            return along
+        rng = generator((*self.plan.key, "scattered"))
+        places = acquisition.scattered(self.features, min(self.radius, 4.5), _SCATTERED, rng)
+        return places[self.scattered_calls :][:count]
 
     def _next_places(self, waiting: Sequence[Target]) -> list[Place]:
         """A batch that the waiting targets share, with the system first."""
@@ -167,9 +176,11 @@ class Learning:
         self.learn(places, tested=False)
         self.years_owed = places[self.calls - start :]
         for margins, training in zip(self.margins[:, start:], self.training, strict=True):
-            if training.margin and len(margins) > 2:
+            if training.margin and len(margins) > 5:
                 warped = training.margin.warp(margins).clip(-10, 10)
-                self.odd_year |= bool(np.abs(np.diff(warped, 2)).max() > _ODD)
+                self.odd_year |= bool(
+                    max(np.abs(np.diff(own, 2)).max() for own in (warped[::2], warped[1::2])) > _ODD
+                )
 
     def _is_settled(self, target: Target) -> bool:
         if target.prediction.estimate.upper <= FLOOR or not target.prediction.forecasts:
@@ -186,7 +197,7 @@ class Learning:
             size = self.plan.batch * -(-self.features.zones // 8)
             far = self.far_points(size) if self.narrow(whole, 6.0) or not whole.forecasts else []
             if not far and self.years_owed is None and self.narrow(whole, 2.0):
-                self.years_owed = acquisition.across_years(self.features, whole)
+                self.years_owed = acquisition.across_years(self.features, whole, min(self.radius, 4.5))
             if not far and self.years_owed and self.calls < self.plan.budget:
                 self._try_years(self.years_owed)
                 continue
@@ -201,8 +212,10 @@ class Learning:
                 break
             tell(self.calls, self._expected_calls(waiting))
             before, places = self.calls, far or self._next_places(waiting)
+            along = bool(far and self._along_axes(1))
             self.learn(places, tested=not far)
-            self.far_calls += self.calls - before if far else 0
+            self.far_calls += (self.calls - before) * along
+            self.scattered_calls += (self.calls - before) * bool(far and not along)
             for target in [] if far else waiting:
                 target.confirmed += max((self.calls - before) // len(waiting), 1)
         for target in self.targets:
