@@ -64,6 +64,7 @@ TWO_VALUES = {"measured": "b**2", "value": 1.5, "std": 0.2}
 """Only the size of b is measured, so its posterior has a peak on each side of zero."""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("life", [None, 20])
 @pytest.mark.parametrize("slope", [0.0, 0.15, -1.0])
 @pytest.mark.parametrize("method", ["form", "importance_sampling", "subset_simulation", "active_learning"])
@@ -80,6 +81,7 @@ def test_every_peak_of_the_posterior_adds_its_failures(method, slope, life):
         assert agrees(found, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [gr.failure_probability, gr.importance_sampling, gr.active_learning])
 @pytest.mark.parametrize(
     ("measured", "function", "value", "slope"),

@@ -39,6 +39,7 @@ def model(tmp_path, monkeypatch):
     write(Path("model.py"), MODEL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("trouble", "early", "cause"),
     [

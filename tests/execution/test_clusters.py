@@ -99,6 +99,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sweep", ["", "[sweep]\nload = [33.0, 35.0, 37.0]\n"], ids=["one case", "sweep"])
 def test_one_seed_gives_identical_numbers_on_threads_and_processes(tmp_path, client, sweep):
     path = study(tmp_path, EVERYTHING.partition("importance")[0] + sweep if sweep else EVERYTHING)

@@ -28,6 +28,7 @@ def run(tmp_path, no_report):
     return analysed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["deep_mixing", "circular_footing", "piled_abutment", "footing_settlement", "caisson"]
 )

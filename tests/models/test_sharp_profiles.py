@@ -123,6 +123,7 @@ def test_pf_of_a_bank_on_a_field_about_a_sharp_table(rows, bias, levels, depth):
     assert_holds(one(gr.failure_probability(problem, target_cov=0.04)), truth, 30_000)
 
 
+@pytest.mark.slow
 def test_pf_of_a_bank_on_a_lens_that_a_sounding_found():
     """The truth conditions the normal field on every reading. A factor on all of su gives the scatter."""
     z, spread, noise = np.arange(0.01, 4, 0.02), np.log(1.04), 0.05
@@ -275,6 +276,7 @@ def test_a_dipping_layer_is_doubted_or_its_error_is_counted(layers, thickness, d
         assert found / (1 + prepared.resistance_error) == pytest.approx(truth, rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_abutment_on_a_rough_field_has_the_height_of_the_summed_mechanism():
     su = gr.RandomField(gr.LogNormal(12, cov=0.3), {"z": 1.0})
     event = event_of(gr.Problem("piled_abutment", ABUTMENT | {"su": su, "fill_height": 6.0}))

@@ -84,6 +84,7 @@ def test_mu_star_is_a_root_mean_square_only_where_there_is_no_mu_rms(new, words)
         assert ("root-mean-square" in text) != new
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["form", "subset_simulation"])
 @pytest.mark.parametrize(("period", "share"), [("life", 1.0), ("annual", 0.5)])
 def test_any_analysis_may_hold_years_and_a_prior(name, period, share):
@@ -104,6 +105,7 @@ def test_an_annual_target_is_not_judged_by_an_analysis_that_has_no_years():
     assert row["analysis"] == "form" and row["pf"] == row["pf_annual"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("others", ["", THE_OTHERS], ids=["form", "all"])
 def test_every_analysis_of_a_life_with_observations_is_read(tmp_path, others):
     tree = gr.run_study(write(tmp_path / "study.toml", REVIEW + others))

@@ -131,6 +131,7 @@ def test_a_full_disk_leaves_earlier_results_readable(calls, monkeypatch, room):
     assert same_numbers(run(), gr.run_study("study.toml"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(("stop", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
 @pytest.mark.parametrize("shape", ["many cases", "one long case"])

@@ -69,6 +69,7 @@ def test_cone_needs_its_constants(tmp_path):
         Cone(nkt=14, unit_weight=6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_cut_files(tmp_path, name):
     """What is read is the start of the truth. Only a plain table can hide a cut inside its last number."""
@@ -86,6 +87,7 @@ def test_cut_files(tmp_path, name):
     assert results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_garbled_files(tmp_path, name):
     """Bytes that can be no part of a number lose rows, but never change one."""

@@ -62,6 +62,7 @@ def mangled(draw, text):
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 @settings(seeded, max_examples=60)
 @given(data=st.data())
