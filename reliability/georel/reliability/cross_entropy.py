@@ -56,10 +56,12 @@ class Proposal:
         self.chains, self.logs = chains, self.job.map(Job.log_posterior, [chains])[0]
         if rough:
             self._cover(chains, rough.pf)
+        nearest = min((float(np.linalg.norm(own.mean)) for own in self.base[: self.design_points]), default=0)
         for point in sorted(strays, key=lambda point: point @ point)[:12]:
-            if point @ point < self.beta**2 + 12 + self.dimension * (self.dimension <= FEW):
-                weight = 1.0 if point @ point < self.beta**2 else 0.1
-                self.base.append(Component(weight, point).narrowed(self.wide[0].narrowing))
+            # In many dimensions a stray is a poor centre, unless it shows that a nearer region was missed.
+            nearer = np.linalg.norm(point) < nearest - 0.1
+            if (nearer or self.dimension <= FEW) and point @ point < self.beta**2 + 12 + self.dimension:
+                self.base.append(Component(1.0 if nearer else 0.1, point).narrowed(self.wide[0].narrowing))
 
     def follow(self, sampler: Sampler) -> None:
         """Suit a way through the years. A threshold takes the place of the yearly coordinate."""
