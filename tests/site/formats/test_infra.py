@@ -1,4 +1,4 @@
-"""Finnish Infra files, written here after the layout of version 2.5."""
+"""Finnish Infra files, written here after the layout of version 2.3, as pyinfraformat gives it."""
 
 import pytest
 
