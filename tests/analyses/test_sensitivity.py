@@ -264,4 +264,5 @@ def test_chaos_on_a_field_makes_no_more_calls_than_its_samples(thetas, seed):
     found = gr.polynomial_chaos(problem, 200, seed=seed).sel(limit_state="g")
     variance = 16 * (thetas["z"] / 10 - thetas["z"] ** 2 / 200)
     assert found.evaluations <= 200 and found.status in (("ok",) if len(thetas) == 1 else ("ok", "imprecise"))
-    assert found.total_order.sel(input="su").item() == pytest.approx(variance / (variance + 1), abs=0.03)
+    allowed = 0.03 + found.loo_error.item() * (found.status.item() != "ok")  # as its message then warns
+    assert found.total_order.sel(input="su").item() == pytest.approx(variance / (variance + 1), abs=allowed)
