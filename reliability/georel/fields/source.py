@@ -106,6 +106,10 @@ class Source:
         """Whether it has one value everywhere."""
         return not self.thetas and not len(self.plane.points) and not self.kriging
 
+    @cached_property
+    def _mean_at_points(self) -> Value:
+        return self.kriging.mean_at_points(self.plane.points) if self.kriging else 0.0
+
     def normals(self, u: Array) -> tuple[Array, Array | None]:
         """The field (x, z, y, sample) from this input's own coordinates, before the trend's error.
 
@@ -124,11 +128,7 @@ class Source:
         weights = self.kriging.weights(nodes[self.kriging.at] + errors)
         if points is not None:
             pulled = self.kriging.at_points(self.plane.points, weights)
-            points = (
-                points[:, :, self.kriging.on_grid[2]]
-                + pulled
-                + self.kriging.mean_at_points(self.plane.points)
-            )
+            points = points[:, :, self.kriging.on_grid[2]] + pulled + self._mean_at_points
         return self.kriging.apply(nodes, weights), points
 
     def with_trend(self, normals: Array, u: Array, section: int | None, at_points: bool = False) -> Array:
@@ -211,9 +211,7 @@ class Source:
             )
             weights = kriging.weights(read + shared[kriging.hole, None] * nodes[(*kriging.at[:2], 0)])
             if points is not None:
-                pulled = kriging.at_points(self.plane.points, weights) + kriging.mean_at_points(
-                    self.plane.points
-                )
+                pulled = kriging.at_points(self.plane.points, weights) + self._mean_at_points
                 points = points + pulled[:, :, own, None]
             return kriging.apply(nodes, weights, own), points
 

@@ -106,11 +106,6 @@ class Distribution(ABC):
         return values
 
     @property
-    def keeps_cov(self) -> bool:
-        """Whether `with_mean` scales it. Otherwise it keeps its standard deviation."""
-        return False
-
-    @property
     def _discrete(self) -> bool:
         return False
 
@@ -188,10 +183,6 @@ class MeanAndSpread(Distribution):
     @property
     def truncated(self) -> bool:
         return self.lower is not None or self.upper is not None
-
-    @property
-    def keeps_cov(self) -> bool:
-        return self.std is None
 
     def _spread(self, mean: Value) -> Value:
         return self.std if self.std is not None else np.abs(mean) * (self.cov or 0.0)

@@ -1,8 +1,7 @@
 """Settings that are valid, but that the user may well have meant otherwise.
 
 A doubt is a setting that is probably a mistake, and makes every probability `suspect`. A remark is one that
-has a second plausible reading. It is a warning, and
-stands in the message of every probability that is `ok`.
+has a second plausible reading. It is a warning, and stands in the message of every probability that is `ok`.
 """
 
 import re

@@ -62,7 +62,7 @@ class SectionSearch:
         self.found: list[DesignPoint] = []
         self.strays: list[Array] = []
         """Points of the surface from which the search led nowhere."""
-        self.drawn_in = np.empty((self.space.dimension, 0))
+        self.strays_drawn_in = 0
         self.sign, self.crossed, self.reach = 1.0, False, 0.0
 
     def surface(self, v: Array) -> Array:
@@ -124,12 +124,12 @@ class SectionSearch:
         A failure that needs a jump in one input gives a search no slope to follow. A point scattered there is
         far out in all the others too, for no reason.
         """
-        if len(self.strays) > self.drawn_in.shape[1] and not self.job.event.dear:
+        if len(self.strays) > self.strays_drawn_in and not self.job.event.dear:
             points = np.array(sorted(self.strays, key=lambda point: point @ point)[:_STRAYS]).T
             with self.job.allowing(0.2 * self.job.remaining):
                 for rows in self.space.owners.values():
                     points[rows] = self._drawn_in(points, rows)
-            self.strays, self.drawn_in = list(points.T), points
+            self.strays, self.strays_drawn_in = list(points.T), points.shape[1]
         return np.reshape(self.strays, (-1, self.space.dimension)).T
 
     def _drawn_in(self, points: Array, rows: slice) -> Array:
