@@ -152,6 +152,15 @@ DOUBTED = {
         {"units": {"R": "kN/m", "S": "MN/m"}},
         "converts nothing",
     ),
+    "a decimal comma": ("R - S * max(k, 1,5)", {"k": 1.2}, {}, "reads 1,5 as two numbers"),
+    "a comma in a product": ("min(1,5 * R, 400) - S", {}, {}, "reads 1,5 as two numbers"),
+    "a comma in thousands": ("R - max(S,1,000) / 10", {}, {}, "reads 1,000 as two numbers"),
+    "a comma in a depth": (
+        "10 * at(R, 1,5) - S",
+        {"R": field(z=2.0)},
+        {"domain": gr.Domain(depth=3)},
+        "reads 1,5 as two numbers",
+    ),
     "log for base 10": ("0.9 - 4 * Cc * log((p + S) / p) + 0 * R", SETTLING, {}, "natural logarithm"),
     "a calendar year": (
         "R * where(year > 2050, 0.6, 1) - S",
@@ -177,6 +186,20 @@ REMARKED = {
     "a cov given as std": ("R - S", {"R": gr.LogNormal(200, std=0.2)}, {}, "give it as cov"),
     "a cov of 2%": ("R - S", {"S": gr.LogNormal(100, cov=2)}, {}, "For 2%, give 0.02"),
     "a bound that moves the mean": ("R - S", {"S": gr.Normal(100, 30, upper=120)}, {}, "upper truncates"),
+    "scipy's loc taken for its scale": ("R - S", {"R": stats.lognorm(0.2, 130)}, {}, "Write scale=130"),
+    "the same with no shape": ("R - S", {"S": stats.expon(100)}, {}, "Write scale=100"),
+    "compression taken as negative": (
+        {"g": {"resistance": "R", "load": "S"}},
+        {"R": gr.Normal(200, 60), "S": gr.Normal(-100, 30)},
+        {},
+        "adds to the margin",
+    ),
+    "low water as a maximum": (
+        lambda R, S, low: R + 20 * low - S,
+        {"low": gr.Gumbel(-1, std=0.4, yearly=True)},
+        {"service_life": 20},
+        "its low values are the ones that fail",
+    ),
     "a second load of maxima": (
         "R - S - T",
         {"S": gr.yearly(S), "T": gr.Gumbel(10, cov=0.3)},
@@ -217,6 +240,17 @@ SOUND = {
     "one unit in two spellings": ("R - S", {}, {"units": {"R": "kPa", "S": "kN/m2"}}),
     "units that are converted": ("1000 * R - 900 * S", {}, {"units": {"R": "MPa", "S": "kPa"}}),
     "base 10": ("0.9 - 4 * Cc * log((p + S) / p) / log(10) + 0 * R", SETTLING, {}),
+    "commas with no spaces": ("min(R,400,5*S) - where(S>1,1,0) * max(0,1) * S", {}, {}),
+    "a depth and a position": (
+        "10 * at(R, 1,5) - S",
+        {"R": field(z=2.0, x=20.0)},
+        {"domain": gr.Domain(depth=3, width=12)},
+    ),
+    "scipy's loc by name": ("R - S", {"S": stats.expon(loc=100)}, {}),
+    "scipy's loc and scale": ("R - S", {"R": stats.lognorm(0.2, 10, 200), "S": stats.poisson(90, 5)}, {}),
+    "a net load": ({"g": {"resistance": "R / 10", "load": "S - 110"}}, {}, {}),
+    "a maximum that acts both ways": ({"a": "R - S", "b": "R + S - 200"}, {"S": gr.Gumbel(80, cov=0.2)}, {}),
+    "low water as the maximum of its negative": ("R - 20 * fall - S", {"fall": gr.Gumbel(1, std=0.4)}, {}),
     "a guard far out": ("R - S", {"R": gr.Normal(200, 40, lower=0)}, {}),
     "a life of one year": ("R - S", {}, {"service_life": 1}),
     "decay under a lasting load": ("R * (1 - 0.004 * year) - S", {}, {"service_life": 50}),
@@ -252,6 +286,13 @@ def test_a_sound_problem_gets_no_word(name):
     model, inputs, options = SOUND[name]
     problem = gr.Problem(model, {"R": R, "S": S} | inputs, **options)
     assert not problem.warnings and one(gr.form(problem, check_samples=0)).status == "ok"
+
+
+@pytest.mark.parametrize("analysis", [gr.failure_probability, gr.form, gr.monte_carlo])
+def test_a_margin_written_backwards(analysis):
+    for model, asked in (("S - R", True), ("R - 2 * S", False)):
+        message = one(analysis(gr.Problem(model, {"R": R, "S": S}))).message.item()
+        assert ("Check the sign of the margin" in message) == asked
 
 
 def test_yearly_false_is_remembered_as_an_input_moves_and_travels():

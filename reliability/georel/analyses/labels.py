@@ -12,6 +12,7 @@ from georel.inputs.bias import BiasFit
 from georel.inputs.kinds import AXES
 from georel.preparation.compilation import Diagnostics
 from georel.problem.definition import Problem
+from georel.problem.intent import sign_remark
 from georel.problem.realisation import Inputs
 from georel.problem.signature import External
 from georel.status import invalid_sentence, sentences
@@ -70,10 +71,9 @@ def _qualified(diagnostics: Diagnostics, variables: Variables) -> Variables:
             variables |= {end: (variables[end][0], own) for end, own in zip(ends, widened, strict=True)}
     labels, statuses, messages = (variables[name][1] for name in (LIMIT_STATE, "status", "message"))
     shares = variables[INVALID][1] if INVALID in variables else np.zeros(len(labels))
-    rows = [
-        diagnostics.qualify(label, status, sentences(message, invalid_sentence(share)), "pf" in variables)
-        for label, status, message, share in zip(labels, statuses, messages, shares, strict=True)
-    ]
+    pfs = variables["pf"][1] if variables.get("pf", [None])[0] == LIMIT_STATE else np.zeros(len(labels))
+    notes = map(sentences, messages, map(invalid_sentence, shares), map(sign_remark, pfs))
+    rows = [diagnostics.qualify(*row, "pf" in variables) for row in zip(labels, statuses, notes, strict=True)]
     statuses, messages = zip(*rows, strict=True)
     return variables | {"status": (LIMIT_STATE, texts(statuses)), "message": (LIMIT_STATE, texts(messages))}
 

@@ -13,7 +13,7 @@ from georel.execution.executor import Executor
 from georel.fields.reading import GridTooNarrow
 from georel.preparation.resolution import Resolution, resolve
 from georel.preparation.surrogate import Preparation, preparations
-from georel.preparation.trial import reads_year, try_out
+from georel.preparation.trial import favourable_maxima, reads_year, try_out
 from georel.problem.definition import Problem
 from georel.problem.diagnostics import field_diagnostics
 from georel.problem.intent import doubts, life_doubts
@@ -118,10 +118,12 @@ def compiled(problem: Problem, executor: Executor, seed: int, anywhere: bool) ->
     inputs = replace(resolution.inputs)  # a copy, with no readings missed
     event = regular.on(inputs).with_models(lambda model: model.spread_over(executor))
     dated = _remembered(regular, "dated", lambda: reads_year(regular))
+    remarks = _remembered(regular, "maxima", lambda: favourable_maxima(regular))
     return event, replace(
         found,
         inputs=inputs,
-        warnings=warnings,
+        warnings=(*warnings, *remarks),
+        remarks=(*found.remarks, *remarks),
         reasons={**found.reasons, **resolution.reasons},
         preparations=prepared,
         anywhere=anywhere,

@@ -12,6 +12,7 @@ from georel.execution.executor import Executor
 from georel.fields.space import POINTS
 from georel.preparation.probes import first_year
 from georel.problem.diagnostics import formulas
+from georel.problem.intent import maxima_of
 from georel.problem.signature import Formulas
 from georel.reliability.job import Job
 
@@ -62,8 +63,8 @@ def _check_repeatable(job: Job, u: Array, usual: Array) -> None:
             )
 
 
-def _moves(event: Event, names: list[str], u: Array, shifts: Array) -> list[bool]:
-    """Whether each input, taken alone to other values, changes any margin of the samples `u`."""
+def _one_at_a_time(event: Event, names: list[str], u: Array, shifts: Array) -> Array:
+    """The margins of the samples `u`, then with each input alone at other values: (margin, case, sample)."""
     count, usual = u.shape[1], event.space.normals(u)
     others = event.space.normals(event.space.draw((0, "trial", "others"), count))
 
@@ -72,9 +73,14 @@ def _moves(event: Event, names: list[str], u: Array, shifts: Array) -> list[bool
         return np.concatenate([usual[key], *own], axis=-1)
 
     normals: Mapping[str, Array] = {key: varied(key) for key in usual}
+    years = event.at_section(0).each_year(normals, count * (len(names) + 1), True)
+    return np.array(list(years)).reshape(-1, len(names) + 1, count)
+
+
+def _moves(event: Event, names: list[str], u: Array, shifts: Array) -> list[bool]:
+    """Whether each input, taken alone to other values, changes any margin of the samples `u`."""
     try:
-        years = event.at_section(0).each_year(normals, count * (len(names) + 1), True)
-        values = np.array(list(years)).reshape(-1, len(names) + 1, count)
+        values = _one_at_a_time(event, names, u, shifts)
     except GeorelError:  # it cannot bear these values, so they matter
         return [True] * len(names)
     same = (values[:, 1:] == values[:, :1]) | (np.isnan(values[:, 1:]) & np.isnan(values[:, :1]))
@@ -92,6 +98,24 @@ def _idle(event: Event, names: list[str]) -> list[str]:
         moved = [flag for batch in batches for flag in _moves(event, batch, u, shifts * bool(number))]
         names = [name for name, flag in zip(names, moved, strict=True) if not flag]
     return names
+
+
+def favourable_maxima(event: Event) -> list[str]:
+    """Remarks on distributions of maxima whose high values only ever raise the margins."""
+    names = [name for name in maxima_of(event.inputs) if name in event.inputs.used]
+    if not names or event.dear:
+        return []
+    event, count = event.prior.in_years(*sorted({event.years[0], event.years[-1]})), 3
+    u, found = event.space.draw((0, "trial", "maxima"), count) / 4, []
+    for name in names:
+        with suppress(GeorelError), np.errstate(invalid="ignore"):
+            rise = np.diff(_one_at_a_time(event, [name], u, np.full(count, 4.5)), axis=1)
+            found += [name] * bool((rise >= 0).all() and rise.any())
+    return [
+        f"'{name}' is a distribution of maxima, whose lower tail is very short, but its low values are the "
+        "ones that fail. For a minimum, such as low water, give that distribution to its negative."
+        for name in found
+    ]
 
 
 def reads_year(event: Event) -> bool:

@@ -6,11 +6,14 @@ has a second plausible reading. It is a warning, and stands in the message of ev
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from georel.files.units import kilopascals, metres
+from georel.inputs.adapter import Adapter
 from georel.inputs.distribution import Distribution, MeanAndSpread, stated
 from georel.inputs.expressions import Expression
 from georel.inputs.families import GEV, Gamma, Gumbel, LogNormal, Weibull
@@ -26,6 +29,7 @@ _MOVED = 0.02
 _ANGLE = re.compile(r"phi|delta|theta|alpha|beta|psi|angle|slope|[φδθαβψ]", re.IGNORECASE)
 _DEGREES = re.compile(r"°|deg(rees?)?\.?", re.IGNORECASE)
 _COMPRESSION = re.compile(r"c_?c(_?\d+)?|(re)?compression_(index|ratio)", re.IGNORECASE)
+_COMMA = re.compile(r"(?<![\w.])(?=(\d+),(\d+)(?![\w.]))")
 _FORCE = re.compile(r"(N|[kK]N|MN|tf?|kgf?|kips?|lbf?)(m|[^a-zA-Z].*)?")
 
 
@@ -34,10 +38,13 @@ def _marginals(inputs: Inputs) -> dict[str, Distribution]:
     return {name: own for name, own in found.items() if isinstance(own, Distribution)}
 
 
+def maxima_of(inputs: Inputs) -> dict[str, Distribution]:
+    return {name: own for name, own in _marginals(inputs).items() if isinstance(own, Gumbel | GEV)}
+
+
 def _unmarked_maxima(inputs: Inputs, timeline: Timeline) -> list[str]:
     used = timeline.behind(timeline.taken)
-    maxima = ((name, own) for name, own in _marginals(inputs).items() if isinstance(own, Gumbel | GEV))
-    return [name for name, own in maxima if name in used and not stated(own.yearly)]
+    return [name for name, own in maxima_of(inputs).items() if name in used and not stated(own.yearly)]
 
 
 def _maxima_note(name: str, life: int) -> str:
@@ -74,7 +81,23 @@ def _time_remarks(inputs: Inputs, timeline: Timeline) -> Iterator[str]:
             )
 
 
-def _distribution_remarks(name: str, own: MeanAndSpread) -> Iterator[str]:
+def _scipy_remarks(name: str, frozen: Any) -> Iterator[str]:
+    """After its shapes, scipy takes loc and then scale, even in a family that starts at 0."""
+    family, given = getattr(frozen, "dist", None), list(getattr(frozen, "args", ()))
+    positive = (getattr(family, "a", None), getattr(family, "b", None)) == (0, np.inf)
+    shifted = positive and len(given) == getattr(family, "numargs", np.nan) + 1 and given[-1]
+    if shifted and "scale" not in frozen.kwds and hasattr(frozen, "pdf"):
+        yield (
+            f"scipy takes the {given[-1]:g} of '{name}' as loc, which shifts it, and its scale stays 1. "
+            f"Write scale={given[-1]:g} if that was meant, and otherwise loc={given[-1]:g}."
+        )
+
+
+def _distribution_remarks(name: str, own: Distribution) -> Iterator[str]:
+    if isinstance(own, Adapter):
+        yield from _scipy_remarks(name, own.dist)
+    if not isinstance(own, MeanAndSpread):
+        return
     spread = own.std or abs(own.mean) * (own.cov or 0.0)
     if own.truncated:
         mean, std = own.moments
@@ -119,9 +142,30 @@ def _space_remarks(inputs: Inputs, domain: Domain) -> Iterator[str]:
             )
 
 
+def _made_with(formula: Expression, operations: set[str], inputs: Inputs, timeline: Timeline) -> bool:
+    """Whether it uses any of these, itself or through a derived input."""
+    behind = (inputs.given.get(name) for name in timeline.behind(formula.names))
+    parts = [formula, *(own.formula for own in behind if isinstance(own, Derived))]
+    return any(next(part.operations(operations), None) for part in parts)
+
+
+def _sign_remarks(inputs: Inputs, timeline: Timeline) -> Iterator[str]:
+    """A load that is a difference may well be negative, and so may a level that is set against another."""
+    function = inputs.model.function
+    for name, parts in function.limit_states.items() if isinstance(function, Formulas) else ():
+        if len(parts) == 2 and not _made_with(parts[1], {"Sub", "Add"}, inputs, timeline):
+            values = (np.asarray(own(inputs.nominal, inputs.nominal_numbers)) for own in parts)
+            resistance, load = map(plain, values)
+            if load < 0 < resistance:
+                yield (
+                    f"The nominal load of '{name}' is {load:.4g}, so it adds to the margin, which is "
+                    "resistance less load. If the sign stands for compression, give the load as positive."
+                )
+
+
 def remarks(inputs: Inputs, timeline: Timeline, domain: Domain) -> list[str]:
-    given = ((name, own) for name, own in _marginals(inputs).items() if isinstance(own, MeanAndSpread))
-    found = [note for name, own in given for note in _distribution_remarks(name, own)]
+    found = [note for name, own in _marginals(inputs).items() for note in _distribution_remarks(name, own)]
+    found += _sign_remarks(inputs, timeline)
     return [*found, *_space_remarks(inputs, domain), *_time_remarks(inputs, timeline)]
 
 
@@ -159,8 +203,24 @@ def _unlike(first: Expression, second: Expression, units: Mapping[str, str]) -> 
     return f"{both}, but a unit is a label and converts nothing. Give them in one unit."
 
 
+def _split_numbers(formula: Expression, inputs: Inputs) -> Iterator[str]:
+    """A number with a comma in it passes as two arguments wherever a function can take one more."""
+    typed: dict[tuple[float, ...], str]
+    typed = {(float(a), float(b)): f"{a},{b}" for a, b in _COMMA.findall(formula.text)}
+    across = len(inputs.grid.regular["x"]) > 1
+    functions = {"min", "max"} if across else {"min", "max", "at", "average"}
+    for function, operands in formula.operations(functions) if typed else ():
+        for left, right in pairwise(operands) if len(operands) > 2 + (function == "average") else ():
+            pair = (*_numbers(left)[-1:], *_numbers(right)[:1])
+            if pair in typed and (", " in formula.text or not (left.names or right.names)):
+                yield (
+                    f"{function} reads {typed[pair]} as two numbers. Write a decimal with a point, and "
+                    "thousands with no comma. If two numbers are meant, put a space after the comma."
+                )
+
+
 def _formula_doubts(formula: Expression, inputs: Inputs, units: Mapping[str, str], dated: bool) -> list[str]:
-    found = []
+    found = list(_split_numbers(formula, inputs))
     for function, (angle,) in formula.operations({"sin", "cos", "tan"}):
         found.append(_in_degrees(function, angle, inputs, units))
     for _, operands in formula.operations({"Add", "Sub"}, plain=True) if units else ():
@@ -196,9 +256,7 @@ def _is_ratio(formula: Expression, inputs: Inputs, timeline: Timeline) -> bool:
     operation, operands = _outermost(formula, inputs)
     if operation != "Div" or not operands[1].names:
         return False
-    behind = (inputs.given.get(name) for name in timeline.behind(operands[0].names))
-    parts = [operands[0], *(own.formula for own in behind if isinstance(own, Derived))]
-    signed = any(next(part.operations({"Sub", "USub", "log", "sin", "cos"}), None) for part in parts)
+    signed = _made_with(operands[0], {"Sub", "USub", "log", "sin", "cos"}, inputs, timeline)
     return not signed and all(inputs.nominal_numbers[name] > 0 for name in operands[0].names)
 
 
@@ -226,6 +284,12 @@ def doubts(inputs: Inputs, timeline: Timeline, units: Mapping[str, str]) -> list
                 "Subtract 1, or give its resistance and load."
             )
     return list(dict.fromkeys(found))
+
+
+def sign_remark(pf: float) -> str:
+    if not pf > 0.9:
+        return ""
+    return "Failure is almost certain. Check the sign of the margin, which is resistance less load."
 
 
 def target_doubt(beta: float) -> str:
