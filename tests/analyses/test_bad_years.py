@@ -108,6 +108,16 @@ def test_active_learning_sees_a_bad_year_in_a_function():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("budget", "words"), [(300, "jumps from one year"), (100, "every year of the life")])
+def test_active_learning_tries_every_year_of_a_long_life(budget, words):
+    def margin(R, S, year):
+        return R - S - 5.0 * (year == 137)
+
+    found = one(gr.active_learning(gr.Problem(margin, INPUTS, service_life=200), max_evaluations=budget))
+    assert found.status == "suspect" and words in found.message.item()
+
+
+@pytest.mark.slow
 def test_active_learning_doubts_an_expression_that_tests_the_year():
     found = one(gr.active_learning(gr.Problem(WINDOW, RARE, service_life=50), max_evaluations=100))
     assert found.status == "suspect" and "steps with the year" in found.message.item()

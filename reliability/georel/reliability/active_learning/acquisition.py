@@ -15,7 +15,6 @@ Place = tuple[Array, int]
 """A point of the normal space, and the section to check there."""
 
 _REACH = 2.0
-_MOST_YEARS = 100
 _IDLE = 0.4
 _COVERED = 0.5
 """A far point needs no call if there is one within this share of its radius."""
@@ -104,7 +103,7 @@ def far_points(features: Features, called: Array, radius: float, count: int) -> 
 
 
 def across_years(features: Features, prediction: Prediction, radius: float) -> list[Place]:
-    """One likely failure, just on the safe side, in every year of the life or in a hundred of them.
+    """One likely failure, just on the safe side, in every year of the life.
 
     The surrogate takes the margin to be smooth in time, so it has no reason to look for a few bad years. A
     variable that plays no part in the failures so far may bring those on, so it is at `radius`, high in one
@@ -118,8 +117,8 @@ def across_years(features: Features, prediction: Prediction, radius: float) -> l
     nearest = int(np.argmin(np.linalg.norm(prediction.u - centre[:, None], axis=0)))
     singles = (rows.start for rows in view.event.one_year.owners.values() if rows.stop - rows.start == 1)
     idle = [row for row in singles if abs(centre[row]) < _IDLE]
-    span, places = len(view.settings[YEARS]), list[Place]()
-    for level in np.unique(np.linspace(0, span - 1, _MOST_YEARS).round()).astype(int).tolist():
+    places = list[Place]()
+    for level in range(len(view.settings[YEARS])):
         point = 0.9 * prediction.u[:, nearest]
         ((row, value),) = view.pinned(YEARS, level).items()
         point[row], point[idle] = value, radius * (-1) ** len(places)

@@ -43,6 +43,8 @@ def _doubt(run: Learning, target: Target, found: Estimate) -> tuple[str, str]:
         return "suspect", "The margin jumps from one year to the next, which a surrogate cannot follow."
     if found.pf > 0 and not run.failed(target).size:
         return "suspect", f"None of the {run.calls} calls failed, so pf is an extrapolation. {advice}"
+    if run.years_owed:
+        return "suspect", f"The budget ended before every year of the life had been tried. {_MORE}"
     if run.unexplored:
         return "suspect", f"The budget ended before the search for other failure modes did. {_MORE}"
     if not target.settled and any(map(_jumps, run.margins[list(target.states)])):
