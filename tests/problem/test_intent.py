@@ -295,6 +295,15 @@ def test_a_margin_written_backwards(analysis):
         assert ("Check the sign of the margin" in message) == asked
 
 
+@pytest.mark.parametrize(("resistance", "load"), [("at(F, d)", "S / 10"), ("R", "at(F, d)")])
+def test_a_reading_outside_the_domain_is_refused_only_by_an_analysis(resistance, load):
+    inputs = {"R": R, "S": S, "F": field(z=2.0), "d": 9.0}
+    problem = gr.Problem({"g": {"resistance": resistance, "load": load}}, inputs, domain=gr.Domain(depth=3))
+    assert gr.evaluate(problem.with_value("d", 2.0)).status == "ok"
+    with pytest.raises(gr.InputError, match="outside the domain"):
+        gr.evaluate(problem)
+
+
 def test_yearly_false_is_remembered_as_an_input_moves_and_travels():
     for given, status in (({}, "suspect"), ({"yearly": False}, "ok")):
         inputs = {"R": R, "S": gr.Gumbel(80, cov=0.2, **given)}

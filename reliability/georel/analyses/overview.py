@@ -23,6 +23,7 @@ from georel.inputs.kinds import Derived, Layered, RandomField
 from georel.preparation.compilation import Diagnostics
 from georel.preparation.surrogate import preparations
 from georel.problem.definition import Problem
+from georel.problem.diagnostics import limit_state_formulas
 from georel.problem.realisation import plain
 from georel.problem.signature import Formulas
 from georel.reliability.job import Block, Job, numbered
@@ -93,7 +94,7 @@ def _short(values: Any, digits: int = 5) -> Any:
 
 def _model(problem: Problem) -> dict[str, Any]:
     model = problem.setup.model
-    formulas = model.function.limit_states if isinstance(model.function, Formulas) else {}
+    formulas = limit_state_formulas(model)
     states = {name: Quantity("", ", against ".join(p.text for p in own)) for name, own in formulas.items()}
     return {
         "name": model.name,

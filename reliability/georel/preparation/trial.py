@@ -110,7 +110,8 @@ def favourable_maxima(event: Event) -> list[str]:
     for name in names:
         with suppress(GeorelError), np.errstate(invalid="ignore"):
             rise = np.diff(_one_at_a_time(event, [name], u, np.full(count, 4.5)), axis=1)
-            found += [name] * bool((rise >= 0).all() and rise.any())
+            if (rise >= 0).all() and rise.any():
+                found.append(name)
     return [
         f"'{name}' is a distribution of maxima, whose lower tail is very short, but its low values are the "
         "ones that fail. For a minimum, such as low water, give that distribution to its negative."

@@ -1,6 +1,6 @@
 """Inputs set against the model's limits, its tested range and the depths at which each field is used."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -70,9 +70,14 @@ def _model_warnings(nominal: Mapping[str, Any], model: Model, signature: Signatu
         raise InputError(f"inputs: {error}") from error
 
 
+def limit_state_formulas(model: Model) -> Mapping[str, Sequence[Expression]]:
+    """Each limit state's margin, or its resistance and load. A function or a program has none."""
+    return model.function.limit_states if isinstance(model.function, Formulas) else {}
+
+
 def formulas(given: Mapping[str, Any], model: Model) -> list[tuple[str, Expression]]:
     """Every expression of a problem, with its place in a study file."""
-    states = model.function.limit_states if isinstance(model.function, Formulas) else {}
+    states = limit_state_formulas(model)
     found = [(f"inputs.{n}", own.formula) for n, own in given.items() if isinstance(own, Derived | BiasFit)]
     return found + [(f"limit_states.{name}", part) for name, parts in states.items() for part in parts]
 

@@ -6,22 +6,23 @@ has a second plausible reading. It is a warning, and stands in the message of ev
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from georel.errors import GeorelError
 from georel.files.units import kilopascals, metres
 from georel.inputs.adapter import Adapter
 from georel.inputs.distribution import Distribution, MeanAndSpread, stated
 from georel.inputs.expressions import Expression
 from georel.inputs.families import GEV, Gamma, Gumbel, LogNormal, Weibull
 from georel.inputs.kinds import Derived, Domain
-from georel.problem.diagnostics import formulas
+from georel.problem.diagnostics import formulas, limit_state_formulas
 from georel.problem.observations import Measured
 from georel.problem.realisation import Inputs, plain
-from georel.problem.signature import Formulas
 from georel.problem.timeline import YEAR, Timeline
 
 _MOVED = 0.02
@@ -149,14 +150,17 @@ def _made_with(formula: Expression, operations: set[str], inputs: Inputs, timeli
     return any(next(part.operations(operations), None) for part in parts)
 
 
+def _nominal(formula: Expression, inputs: Inputs) -> float:
+    return float(plain(np.asarray(formula(inputs.nominal, inputs.nominal_numbers))))
+
+
 def _sign_remarks(inputs: Inputs, timeline: Timeline) -> Iterator[str]:
-    """A load that is a difference may well be negative, and so may a level that is set against another."""
-    function = inputs.model.function
-    for name, parts in function.limit_states.items() if isinstance(function, Formulas) else ():
-        if len(parts) == 2 and not _made_with(parts[1], {"Sub", "Add"}, inputs, timeline):
-            values = (np.asarray(own(inputs.nominal, inputs.nominal_numbers)) for own in parts)
-            resistance, load = map(plain, values)
-            if load < 0 < resistance:
+    """A load that is a sum or a difference may well be negative, so it gets none."""
+    for name, parts in limit_state_formulas(inputs.model).items():
+        if len(parts) != 2 or _made_with(parts[1], {"Sub", "Add"}, inputs, timeline):
+            continue
+        with suppress(GeorelError):  # the analysis will say so
+            if (load := _nominal(parts[1], inputs)) < 0 and _nominal(parts[0], inputs) > 0:
                 yield (
                     f"The nominal load of '{name}' is {load:.4g}, so it adds to the margin, which is "
                     "resistance less load. If the sign stands for compression, give the load as positive."
@@ -186,7 +190,7 @@ def _numbers(formula: Expression) -> list[float]:
 def _in_degrees(function: str, angle: Expression, inputs: Inputs, units: Mapping[str, str]) -> str:
     if YEAR in angle.names or any(abs(number - np.pi) < 0.01 for number in _numbers(angle)):
         return ""
-    value = float(plain(np.asarray(angle(inputs.nominal, inputs.nominal_numbers))))
+    value = _nominal(angle, inputs)
     labelled = len(angle.steps) == 1 and any(_DEGREES.fullmatch(units.get(n, "")) for n in angle.names)
     named = all(_ANGLE.search(name) for name in angle.names)
     if labelled or (np.pi / 2 if function == "tan" else 2 * np.pi if named else np.inf) < abs(value) <= 360:
@@ -274,8 +278,7 @@ def doubts(inputs: Inputs, timeline: Timeline, units: Mapping[str, str]) -> list
     ]
     for place, formula in formulas(inputs.given, inputs.model):
         found += [f"{place}: {own}" for own in _formula_doubts(formula, inputs, units, timeline.dated) if own]
-    function = inputs.model.function
-    for name, parts in function.limit_states.items() if isinstance(function, Formulas) else ():
+    for name, parts in limit_state_formulas(inputs.model).items():
         if len(parts) == 2 and (note := _unlike(parts[0], parts[1], units)):
             found.append(f"limit_states.{name}: {note}")
         elif len(parts) == 1 and _is_factor_of_safety(parts[0], inputs, timeline):

@@ -121,7 +121,7 @@ def across_years(features: Features, prediction: Prediction, radius: float) -> l
     for level in range(len(view.settings[YEARS])):
         point = 0.9 * prediction.u[:, nearest]
         ((row, value),) = view.pinned(YEARS, level).items()
-        point[row], point[idle] = value, radius * (-1) ** len(places)
+        point[row], point[idle] = value, radius * (-1) ** level
         places.append((point, int(prediction.forecasts[0].section[nearest])))
     return places
 
