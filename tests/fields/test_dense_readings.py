@@ -99,7 +99,7 @@ def test_other_sites(read, thetas, domain, options):
 
 
 def test_readings_that_must_stay_pooled_make_the_result_suspect(monkeypatch):
-    monkeypatch.setattr("georel.fields.kriging._MOST", 60)
+    monkeypatch.setattr("georel.fields.conditioning._MOST", 60)
     found = one(gr.form(at_beta_three((0, 3), *PLANE)))
     assert found.status == "suspect" and "pooling them" in found.message.item()
 
@@ -111,6 +111,6 @@ def test_conjugate_gradients_give_the_mean_of_a_direct_solution(monkeypatch, mod
     covariance = correlation(places, places, thetas, model) + 0.05**2 * np.eye(len(places))
     scores = np.linalg.cholesky(covariance) @ np.random.default_rng(0).standard_normal(len(places))
     wanted = np.random.default_rng(1).uniform([-5, -5, 0], [10, 5, 5], (50, 3))
-    mean = conditional_mean.conditional_mean(thetas, MODELS[model], places, scores, 0.05**2)
+    mean = conditional_mean.conditional_mean([(1, thetas)], MODELS[model], places, scores[:, None], 0.05**2)
     direct = correlation(wanted, places, thetas, model) @ np.linalg.solve(covariance, scores)
-    assert mean(wanted[:, 0], wanted[:, 2], wanted[:, 1]) == pytest.approx(direct, abs=1e-4)
+    assert mean(wanted[:, 0], wanted[:, 2], wanted[:, 1])[:, 0] == pytest.approx(direct, abs=1e-4)

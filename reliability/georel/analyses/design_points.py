@@ -15,7 +15,7 @@ from georel.analyses.updates import over_time
 from georel.contract import Array
 from georel.events.event import Event
 from georel.fields.reading import GridField
-from georel.fields.space import POINTS
+from georel.fields.source import POINTS
 from georel.preparation.surrogate import at_design_points, preparations
 from georel.problem.definition import Problem
 from georel.reliability.failure_modes import Mode, distinct, location

@@ -47,11 +47,12 @@ def partial_factors(event: Event, mode: Mode) -> Array:
     """By input. It is NaN where no factor serves.
 
     That is so for an input with no bearing on this mode, a nominal value of 0, and a field read for a tilt.
+    A field's factor holds its statistical and transformation uncertainty, which so have none of their own.
     """
     inputs, factors = event.model.problem.setup, []
     for name, design in zip(inputs.space.sources, design_values(event, mode), strict=True):
         nominal = inputs.nominal_of(name, mode.section)
-        if not _acts(event, mode, name):
+        if name in inputs.brought or not _acts(event, mode, name):
             factors.append(np.nan)
         elif isinstance(nominal, GridField):
             factors.append(_field_factor(event, mode, name, nominal))

@@ -36,6 +36,11 @@ def _time_invariant(event: Event) -> list[str]:
     return [name for name in event.inputs.space.sources if name not in event.timeline.yearly]
 
 
+def _judged_by_margin(event: Event, name: str) -> bool:
+    """Whether no one value tells all about an input, as for a field or the error of its statistics."""
+    return name in event.inputs.fields or event.inputs.space.sources[name].size > 1
+
+
 def _one_field(name: str, centre: Array, event: Event, u: Array, lenient: bool) -> Array:
     """The margins as one field alone moves them, with all else at `centre`."""
     still = event.space.normals(np.repeat(centre[:, None], u.shape[1], axis=1))
@@ -50,7 +55,7 @@ def _known(job: Job, mode: Mode | None, u: Array) -> Array:
     centre = job.posterior.peak.point.copy() if job.posterior else np.zeros(len(u))
     centre[yearly] = location(job.event, mode)[yearly] if mode else 0.0
     for name in _time_invariant(job.event):
-        if name in inputs.fields:
+        if _judged_by_margin(job.event, name):
             shape = (len(job.event.names) + bool(job.event.scales),)
             margins = job.apply(partial(_one_field, name, centre), shape, 1, u, True)
             rows.append(margins[mode.limit_state if mode else -1])
@@ -97,7 +102,7 @@ def _given_each(job: Job, plan: Plan) -> list[Component]:
         normal = mode.peak.component if mode.peak else centre
         for name in _time_invariant(job.event):
             along = np.zeros(len(slope))
-            if name in job.event.inputs.fields:
+            if _judged_by_margin(job.event, name):
                 along[space.owners[name]] = slope[space.owners[name]]
             else:
                 for other, weight in space.mixing[name]:

@@ -113,7 +113,7 @@ class Event:
     @property
     def alike(self) -> bool:
         """Whether every section has the same distribution of inputs, before any observation."""
-        return self.sections == 1 or not any(source.kriging for source in self.one_year.sources.values())
+        return self.sections == 1 or not any(own.conditioning for own in self.one_year.sources.values())
 
     @cached_property
     def space(self) -> Space:

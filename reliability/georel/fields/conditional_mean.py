@@ -5,7 +5,7 @@
 Many readings are solved for by conjugate gradients, with slabs of neighbouring depths as the preconditioner.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,38 +15,49 @@ import scipy
 from georel.contract import Array
 from georel.errors import InputError
 
-_SLAB = 1000
+_SLAB = 400
 _MOST_DEPTHS = 4000
 """More different depths than this are rounded to as many even steps: 5 mm in 20 m."""
 _VALUES = 2**20
 
+Nested = Sequence[tuple[float, Mapping[str, float]]]
+"""For each nested structure of a field, its share of the variance and its θ by axis."""
+
 
 @dataclass(frozen=True, eq=False)
 class ConditionalMean:
-    """`weights` are by depth and hole. `holes` has rows of x and y."""
+    """`weights` are by depth, hole and column of scores. `holes` has rows of x and y."""
 
-    thetas: Mapping[str, float]
+    nested: Nested
     model: Callable[[Array], Array]
     depths: Array
     holes: Array
     weights: Array
 
-    def _correlation(self, axis: str, first: Any, second: Array) -> Array:
-        return self.model((np.asarray(first)[..., None] - second) / self.thetas.get(axis, np.inf))
-
     def __call__(self, x: Any, z: Any, y: Any) -> Array:
-        """At places that broadcast against each other."""
+        """At places that broadcast against each other, with the columns last."""
+        return np.asarray(sum(share * self._part(thetas, x, z, y) for share, thetas in self.nested))
+
+    def _part(self, thetas: Mapping[str, float], x: Any, z: Any, y: Any) -> Array:
+        def correlation(axis: str, first: Any, second: Array) -> Array:
+            return self.model((np.asarray(first)[..., None] - second) / thetas.get(axis, np.inf))
+
         flat, step = np.ravel(z), _VALUES // len(self.depths)
         parts = (flat[start : start + step] for start in range(0, max(len(flat), 1), step))
-        down = np.concatenate([self._correlation("z", own, self.depths) @ self.weights for own in parts])
-        plan = self._correlation("x", x, self.holes[:, 0]) * self._correlation("y", y, self.holes[:, 1])
-        return np.asarray(np.einsum("...h,...h->...", plan, down.reshape(*np.shape(z), len(self.holes))))
+        down = np.concatenate(
+            [np.tensordot(correlation("z", z, self.depths), self.weights, 1) for z in parts]
+        )
+        plan = correlation("x", x, self.holes[:, 0]) * correlation("y", y, self.holes[:, 1])
+        return np.asarray(np.einsum("...h,...hc->...c", plan, down.reshape(*np.shape(z), *down.shape[1:])))
 
 
 def conditional_mean(
-    thetas: Mapping[str, float], model: Callable[[Array], Array], places: Array, scores: Array, noise: float
+    nested: Nested, model: Callable[[Array], Array], places: Array, scores: Array, noise: float
 ) -> ConditionalMean:
-    """`places` has rows of x, y and z, and `noise` is the variance of a reading's error."""
+    """`places` has rows of x, y and z, and `scores` a column for each mean that is wanted.
+
+    `noise` is the variance of a reading's error.
+    """
     z = places[:, 2]
     if len(np.unique(z)) > _MOST_DEPTHS:
         step = np.ptp(z) / (_MOST_DEPTHS - 1)
@@ -57,37 +68,49 @@ def conditional_mean(
         depth * len(holes) + hole.ravel(), return_inverse=True, return_counts=True
     )
     (depth, hole), errors = np.divmod(cells, len(holes)), noise / counts
-    down, across, along = (
-        model((own[:, None] - own) / thetas.get(axis, np.inf))
-        for axis, own in zip("zxy", (depths, *holes.T), strict=True)
-    )
-    plan, slabs = across * along, np.array_split(np.arange(len(cells)), -(-len(cells) // _SLAB))
+
+    def correlation(own: Array, theta: float) -> Array:
+        return model((own[:, None] - own) / theta)
+
+    downs = [correlation(depths, thetas.get("z", np.inf)) for _, thetas in nested]
+    plans = [
+        share
+        * correlation(holes[:, 0], own.get("x", np.inf))
+        * correlation(holes[:, 1], own.get("y", np.inf))
+        for share, own in nested
+    ]
+    slabs = np.array_split(np.arange(len(cells)), -(-len(cells) // max(_SLAB, 25 * len(holes))))
 
     def table(weights: Array) -> Array:
-        return np.asarray(np.bincount(cells, weights, len(depths) * len(holes)), float).reshape(
-            len(depths), -1
-        )
+        found = np.zeros((len(depths) * len(holes), weights.shape[1]))
+        found[cells] = weights
+        return found.reshape(len(depths), len(holes), -1)
 
     def factor(own: Any) -> Any:
-        between = down[np.ix_(depth[own], depth[own])] * plan[np.ix_(hole[own], hole[own])]
+        pairs = zip(downs, plans, strict=True)
+        between = sum(a[np.ix_(depth[own], depth[own])] * b[np.ix_(hole[own], hole[own])] for a, b in pairs)
         return scipy.linalg.cho_factor(between + np.diag(errors[own]))
 
     def by_slabs(values: Array) -> Array:
-        pairs = zip(factors, slabs, strict=True)
+        values, pairs = values.reshape(len(cells), -1), zip(factors, slabs, strict=True)
         return np.concatenate(
             [scipy.linalg.cho_solve(f, values[own], check_finite=False) for f, own in pairs]
         )
 
     def covariance_times(weights: Array) -> Array:
-        return np.asarray((down @ table(weights) @ plan).ravel()[cells] + errors * weights)
+        full = table(weights := weights.reshape(len(cells), -1))
+        total = sum(plan @ np.tensordot(down, full, 1) for down, plan in zip(downs, plans, strict=True))
+        return np.asarray(np.reshape(total, (-1, weights.shape[1]))[cells] + errors[:, None] * weights)
 
-    factors, means, size = list(map(factor, slabs)), np.bincount(cell, scores) / counts, (len(cells),) * 2
+    means = np.column_stack([np.bincount(cell, column) / counts for column in scores.T])
+    factors = list(map(factor, slabs))
     weights = by_slabs(means)
     if len(slabs) > 1:
         from scipy.sparse.linalg import LinearOperator, cg
 
+        size = (means.size,) * 2  # the columns are solved for as one system
         matrix, inverse = (LinearOperator(size, own, dtype=float) for own in (covariance_times, by_slabs))
-        weights, unfinished = cg(matrix, means, weights, rtol=1e-6, maxiter=3000, M=inverse)
+        weights, unfinished = cg(matrix, means.ravel(), weights.ravel(), rtol=1e-6, maxiter=3000, M=inverse)
         if unfinished:
             raise InputError("The readings contradict so smooth a field. Raise noise, or use fewer holes.")
-    return ConditionalMean(thetas, model, depths, holes, table(weights))
+    return ConditionalMean(nested, model, depths, holes, table(weights.reshape(means.shape)))

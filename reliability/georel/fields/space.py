@@ -5,21 +5,17 @@ import zlib
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
-from itertools import accumulate
-from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
 from georel.contract import Array
-from georel.fields.source import Source
+from georel.fields.source import CONTRAST, FORMS, POINTS, Source, slices
 from georel.inputs.nataf import Group
 
 Key = tuple[int | str, ...]
 """Names one stream of random numbers: the seed, then what it is for, then the block number."""
-
-POINTS = "/points"
 
 
 def generator(key: Key) -> np.random.Generator:
@@ -48,19 +44,18 @@ def swapped(
     normals: Mapping[str, Array], others: Mapping[str, Array], names: Iterable[str]
 ) -> dict[str, Array]:
     """The inputs' normals, with those of `names` taken from `others`, in every form that they have."""
-    keys = (key for name in names for key in (name, name + POINTS) if key in others)
+    keys = (name + form for name in names for form in FORMS if name + form in others)
     return {**normals, **{key: others[key] for key in keys}}
 
 
 def copy_of(normals: Mapping[str, Array], names: Iterable[str], label: str) -> dict[str, Array]:
     """The normals of the copies that `Space.with_copies` made, under the inputs' own names."""
-    keys = ((name + form, f"{name}/{label}{form}") for name in names for form in ("", POINTS))
+    keys = ((name + form, f"{name}/{label}{form}") for name in names for form in FORMS)
     return {own: normals[copy] for own, copy in keys if copy in normals}
 
 
 def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
-    ends = accumulate(sizes.values())
-    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+    return dict(zip(sizes, slices([*sizes.values()]), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +78,7 @@ class Space:
     @cached_property
     def nodes(self) -> int:
         """How many values one sample of all the inputs holds."""
-        return sum(
-            prod(e.nodes for e in source.expansions) + len(source.plane.points) * source.along.nodes
-            for source in self.sources.values()
-        )
+        return sum(own.nodes for source in self.sources.values() for own in source.structures)
 
     @cached_property
     def section(self) -> Callable[[int], "SectionSpace"]:
@@ -143,23 +135,22 @@ class Space:
     def normals(self, u: Array) -> dict[str, Array]:
         """Each input's correlated normals, as (x, z, y, sample).
 
-        Those of a field at scattered points are under its name followed by `POINTS`. Any rows of `u` beyond
-        this space's own are left alone.
+        A field may have more `FORMS`. Any rows of `u` beyond this space's own are left alone.
         """
-        own = {name: source.normals(u[self.owners[name]]) for name, source in self.sources.items()}
-        return self.correlated(own, u, self.owners, None)
+        return self.correlated(
+            {name: own.normals(u[self.owners[name]]) for name, own in self.sources.items()}
+        )
 
-    def correlated(
-        self, own: Mapping[str, Any], u: Array, owners: Mapping[str, slice], section: int | None
-    ) -> dict[str, Array]:
-        """The inputs' normals from their sources' `own`, with the errors of their trends."""
+    def correlated(self, own: Mapping[str, Mapping[str, Array]]) -> dict[str, Array]:
+        """The inputs' normals from their sources' `own`, which are by form."""
         mixed = {}
         for name, parts in self.mixing.items():
-            source, coordinates = self.sources[name], u[owners[name]]
-            mixed[name] = source.with_trend(_blend([(own[n][0], w) for n, w in parts]), coordinates, section)
-            if any(own[other][1] is not None for other, _ in parts):
-                points = [(own[n][0] if (at := own[n][1]) is None else at, w) for n, w in parts]
-                mixed[name + POINTS] = source.with_trend(_blend(points), coordinates, section, at_points=True)
+            mixed[name] = _blend([(own[other][""], weight) for other, weight in parts])
+            if any(POINTS in own[other] for other, _ in parts):
+                mixed[name + POINTS] = _blend([(own[n].get(POINTS, own[n][""]), w) for n, w in parts])
+            for form in (CONTRAST, CONTRAST + POINTS) if CONTRAST in own[name] else ():
+                if form in own[name]:
+                    mixed[name + form] = dict(parts)[name] * own[name][form] if parts[1:] else own[name][form]
         return mixed
 
     def expected(self, u: Array, other: "Space") -> Array:
@@ -173,7 +164,7 @@ class SectionSpace:
     """The smaller standard normal space that one section depends on."""
 
     def __init__(self, space: Space, section: int) -> None:
-        self._space, self._section = space, section
+        self._space = space
         self._bases = {name: source.section_basis(section) for name, source in space.sources.items()}
         self.owners = _slices({name: basis.size for name, basis in self._bases.items()})
         self.dimension = sum(basis.size for basis in self._bases.values())
@@ -188,4 +179,4 @@ class SectionSpace:
     def normals(self, v: Array) -> dict[str, Array]:
         """As those of the whole space, at this section alone."""
         own = {name: basis.normals(v[self.owners[name]]) for name, basis in self._bases.items()}
-        return self._space.correlated(own, v, self.owners, self._section)
+        return self._space.correlated(own)

@@ -14,6 +14,7 @@ from georel.inputs.adapter import Adapter
 from georel.inputs.autocorrelation import MODELS
 from georel.inputs.distribution import Distribution, MeanAndSpread
 from georel.inputs.expressions import Expression, parse
+from georel.inputs.statistics import CERTAIN, Statistics
 from georel.validation import choice, number, positive, whole
 
 AXES = ("x", "z", "y")
@@ -31,6 +32,12 @@ def by_axis(name: str, lengths: object) -> dict[str, float]:
         if axis not in AXES:
             raise InputError(f"{name} has no axis {axis!r}. Use x (across), y (along) or z (down).")
     return {axis: positive(f"{name}.{axis}", lengths[axis]) for axis in AXES if axis in lengths}
+
+
+def check_transformation(cov: object) -> float:
+    if not 0 <= (value := number("transformation_cov", cov)) <= 1:
+        raise InputError(f"transformation_cov must be from 0 to 1, not {value:g}. 20% is 0.2.")
+    return value
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +68,9 @@ class RandomField:
     constant beyond them, and a step where a depth is repeated. A cov is then kept at every depth, or a std.
     `notes` become warnings, and each of `doubts` makes every analysis of the field `suspect`. So does its
     use outside `valid_depths`, the top and bottom between which its fitted trend is positive.
+
+    `transformation_cov` is that of one lognormal factor on the whole field, for the error of turning a test's
+    readings into strength. `trend_error`, `measurements` and `statistics` come from a fit.
     """
 
     marginal: Distribution
@@ -73,6 +83,8 @@ class RandomField:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     valid_depths: tuple[float, float] | None = None
+    transformation_cov: float = 0.0
+    statistics: Statistics = field(default=CERTAIN, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.marginal, Distribution):
@@ -82,6 +94,7 @@ class RandomField:
         scales = by_axis("scale_of_fluctuation", self.scale_of_fluctuation)
         object.__setattr__(self, "scale_of_fluctuation", scales)
         choice("correlation", self.correlation, list(MODELS))
+        check_transformation(self.transformation_cov)
         if not isinstance(self.doubts, list | tuple) or not all(isinstance(d, str) for d in self.doubts):
             raise InputError(f"doubts must be a list of sentences, not {self.doubts!r}.")
         object.__setattr__(self, "doubts", tuple(filter(str.strip, self.doubts)))
@@ -113,6 +126,21 @@ class RandomField:
     def memo(self) -> dict[Any, Any]:
         """What has been worked out from its measurements, for every grid that it is drawn on."""
         return {}
+
+    @cached_property
+    def nested(self) -> list[tuple[float, dict[str, float]]]:
+        """Each nested structure's usual share of the variance, and its θ by axis."""
+        scales, own = self.scale_of_fluctuation, self.statistics
+        return [
+            (float(share), {axis: theta * ratios[axis != "z"] for axis, theta in scales.items()})
+            for share, ratios in zip(own.shares, own.structures, strict=True)
+        ]
+
+    def trend_at(self, z: Any) -> Array:
+        """The shapes of the trend's error at depths `z`, along a last axis."""
+        if (error := self.trend_error) is None:
+            return np.empty((*np.shape(z), 0))
+        return np.stack([np.interp(z, error.depths, shape) for shape in error.shapes], axis=-1)
 
     def mean_at(self, z: Any) -> Array | None:
         return None if self.profile is None else np.asarray(np.interp(z, *self.profile))

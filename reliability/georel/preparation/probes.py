@@ -143,10 +143,12 @@ def pooling_errors(event: Event, count: int) -> Array:
     """By limit state, from as much scatter again as pooling the readings adds. A dear model's is unknown."""
     space, shares = event.inputs.space, np.zeros((event.inputs.space.dimension, 1))
     for name, source in space.sources.items():
-        if kriging := source.kriging:
-            start, z = space.owners[name].start + source.terms, kriging.places["z"]
+        if source.conditioning:
+            z, own = source.conditioning.places["z"], shares[space.owners[name]]
             near = np.isin(z, near_reading(event.inputs.grid, z, 0.6))
-            shares[start : start + source.readings, 0] = near * kriging.pooling / kriging.noise
+            for structure, rows in zip(source.structures, source.rows, strict=True):
+                noise, pooling = structure.errors
+                own[rows][structure.terms :, 0] = near * pooling / noise
     if event.dear or not shares.any():
         return np.full(len(event.names), np.inf if shares.any() else 0.0)
     probes = near_failure(event, count)

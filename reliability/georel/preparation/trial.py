@@ -9,7 +9,7 @@ from georel.contract import Array
 from georel.errors import GeorelError, ModelError
 from georel.events.event import Event
 from georel.execution.executor import Executor
-from georel.fields.space import POINTS
+from georel.fields.source import owner
 from georel.preparation.probes import first_year
 from georel.problem.diagnostics import formulas
 from georel.problem.intent import maxima_of
@@ -40,7 +40,7 @@ def _regrouped(job: Job, u: Array, usual: Array) -> Iterator[tuple[Array, Array]
         space = job.event.coordinates
         count, normals = u.shape[1], space.normals(np.hstack([u, -u, u[:, ::-1]]))
         for key, own in normals.items():
-            signs = np.sign(u[space.owners[key.removesuffix(POINTS)].start])
+            signs = np.sign(u[space.owners[owner(key)].start])
             normals[key] = own + 4 * np.concatenate([signs, -signs, np.zeros(count)])
         yield usual, job.event.of_normals(normals, 3 * count, True)[..., : -count - 1 : -1]
 
@@ -69,7 +69,7 @@ def _one_at_a_time(event: Event, names: list[str], u: Array, shifts: Array) -> A
     others = event.space.normals(event.space.draw((0, "trial", "others"), count))
 
     def varied(key: str) -> Array:
-        own = [others[key] + shifts if key.removesuffix(POINTS) == name else usual[key] for name in names]
+        own = [others[key] + shifts if owner(key) == name else usual[key] for name in names]
         return np.concatenate([usual[key], *own], axis=-1)
 
     normals: Mapping[str, Array] = {key: varied(key) for key in usual}
@@ -147,7 +147,9 @@ def try_out(event: Event) -> list[str]:
         for name, own in zip(event.names, usual, strict=True)
         if np.isin(own, (0, 1)).all()
     ]
-    idle = _idle(event, [name for name in event.space.sources if name in event.inputs.used])
+    idle = _idle(
+        event, [name for name in event.space.sources if name in event.inputs.used - event.inputs.brought]
+    )
     return notes + [
         f"The random input '{name}' changed no margin when it was varied by 4.5 standard deviations each "
         "way. If it should matter, check the model and its options."

@@ -17,6 +17,7 @@ from georel.inputs.adapter import Adapter, check_independent
 from georel.inputs.bias import BiasFit
 from georel.inputs.distribution import Distribution
 from georel.inputs.kinds import Derived, Domain, Layered, RandomField
+from georel.inputs.uncertainties import Uncertainties, with_uncertainties
 from georel.problem.diagnostics import check_constants, input_warnings, needed_extent
 from georel.problem.intent import remarks
 from georel.problem.realisation import Inputs, space_of
@@ -67,25 +68,31 @@ class Problem:
         object.__setattr__(self, "correlations", rhos := _as_correlations(self.correlations, given))
         if isinstance(self._model.function, External):  # it makes one call for each sample in any case
             object.__setattr__(self, "vectorized", True)
-        needs = {name: _depends_on(value) for name, value in given.items()}
-        timeline = timeline_of(self.service_life, self.observations, given, needs, self._signature)
+        every, brought = with_uncertainties(given, self.domain or Domain())
+        needs = {n: (*_depends_on(own), *filter(None, brought.get(n, ()))) for n, own in every.items()}
+        timeline = timeline_of(self.service_life, self.observations, every, needs, self._signature)
         object.__setattr__(self, "timeline", timeline)
         warnings = self._match_names(rhos) + check_independent(given)
-        setup = self._set_up(_in_order(given | {YEAR: 1.0} if timeline.dated else given), rhos)
+        setup = self._set_up(_in_order(every | {YEAR: 1.0} if timeline.dated else every), brought, rhos)
         check_timeline(timeline, setup, rhos, self.domain or Domain())
         object.__setattr__(self, "setup", setup)
         object.__setattr__(self, "remarks", tuple(remarks(setup, timeline, self.domain or Domain())))
         object.__setattr__(self, "warnings", (*warnings, *input_warnings(setup), *self.remarks))
 
-    def _set_up(self, given: Mapping[str, Any], rhos: Mapping[tuple[str, str], float]) -> Inputs:
+    def _set_up(
+        self,
+        given: Mapping[str, Any],
+        brought: Mapping[str, Uncertainties],
+        rhos: Mapping[tuple[str, str], float],
+    ) -> Inputs:
         """The inputs on a regular grid that covers all that the model may read."""
         model, signature, domain = self._model, self._signature, self.domain or Domain()
-        check_constants(given, model, signature)
+        check_constants(self.inputs, model, signature)
         fields = {name: value for name, value in given.items() if isinstance(value, RandomField)}
         ranges = self.timeline.ranges({**signature.defaults, **given})
         grid = make_grid(given, domain, needed_extent(given, model, signature, ranges) if fields else {})
         space = space_of(given, grid, nataf.groups(_smoothest_first(given), rhos), model)
-        return Inputs(given, model, signature, grid, space, domain.depth)
+        return Inputs(given, model, signature, grid, space, brought, domain.depth)
 
     @cached_property
     def memo(self) -> dict[Any, Any]:

@@ -109,7 +109,7 @@ def input_warnings(inputs: Inputs) -> list[str]:
             reviewed[name] = float(given.quantile(0.5, position))
         elif isinstance(given, RandomField):
             notes += [*given.notes, *_borrowing(inputs.space, name)]
-            if given.measurements and not inputs.space.sources[name].kriging:
+            if given.measurements and not inputs.space.sources[name].conditioning:
                 notes.append(
                     f"No reading of '{name}' is within four θ of the domain, so conditioning changes "
                     "nothing. Check the holes' positions, the origin and the bearing."
@@ -141,7 +141,7 @@ def needed_extent(
     for u, (name, value) in zip(signs, given.items(), strict=True):
         if isinstance(value, RandomField):
             means = None if value.mean is None else np.resize([mean for _, mean in value.mean], len(u))
-            corners[name] = value.marginal.from_normal(u, means)
+            corners[name] = value.marginal.from_normal(u, means) * (1 + value.transformation_cov) ** (u / 2)
         elif isinstance(value, BiasFit):
             corners[name] = value.from_normal(u, value.formula(corners))
         elif isinstance(value, Layered):

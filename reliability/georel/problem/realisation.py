@@ -16,13 +16,16 @@ from georel.fields.corners import corners
 from georel.fields.grid import Grid
 from georel.fields.layers import LayeredField, same_bases
 from georel.fields.reading import GridField, Line
-from georel.fields.source import Source, at_section
-from georel.fields.space import POINTS, Space
+from georel.fields.samples import FieldSamples
+from georel.fields.source import FORMS, POINTS, Source, at_section
+from georel.fields.space import Space
+from georel.fields.structure import Structure
 from georel.inputs import nataf
 from georel.inputs.bias import BiasFit
 from georel.inputs.distribution import Distribution
 from georel.inputs.expressions import Expression
 from georel.inputs.kinds import Derived, Layered, RandomField
+from georel.inputs.uncertainties import StatisticalError, Uncertainties
 from georel.problem.signature import External, Signature
 
 
@@ -36,23 +39,30 @@ def space_of(given: Mapping[str, Any], grid: Grid, groups: tuple[nataf.Group, ..
     fields = {name: value for name, value in given.items() if isinstance(value, RandomField)}
     across = {name for name, field in fields.items() if "x" in field.scale_of_fluctuation}
     across |= {name for group in groups if across & set(group.names) for name in group.names}
-    sources = {
-        name: Source.of(name, fields[name], grid, name in across) if name in fields else Source()
-        for name, value in given.items()
-        if isinstance(value, Distribution | RandomField | BiasFit)
-    }
+    sources = {}
+    for name, value in given.items():
+        if isinstance(value, RandomField):
+            sources[name] = Source.of(name, value, grid, name in across)
+        elif isinstance(value, Distribution | BiasFit | StatisticalError):
+            sources[name] = Source(
+                (Structure(),) * (value.size if isinstance(value, StatisticalError) else 1)
+            )
     return Space(sources, groups, isinstance(model.function, External))
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """A problem's inputs on their grid. The model sees one row for each section of each sample."""
+    """A problem's inputs on their grid. The model sees one row for each section of each sample.
+
+    `given` holds the inputs that the fields bring with them too, and `uncertainties` their names by field.
+    """
 
     given: Mapping[str, Any]
     model: Model
     signature: Signature
     grid: Grid
     space: Space
+    uncertainties: Mapping[str, Uncertainties]
     depth: float | None = None
     trace: Trace | None = None
 
@@ -72,7 +82,12 @@ class Inputs:
     def measured_depths(self) -> Array:
         """Of the readings that condition any field which varies with depth."""
         sources = (own for own in self.space.sources.values() if "z" in own.thetas)
-        return np.unique(np.concatenate([[], *(own.kriging.mean.depths for own in sources if own.kriging)]))
+        return np.unique(np.concatenate([[], *(s.conditioning.depths for s in sources if s.conditioning)]))
+
+    @cached_property
+    def brought(self) -> set[str]:
+        """The inputs that the fields bring with them. They reach the model only through those fields."""
+        return {name for names in self.uncertainties.values() for name in names if name}
 
     @cached_property
     def layered(self) -> dict[str, Layered]:
@@ -91,7 +106,8 @@ class Inputs:
         """The inputs that the model takes, or that others are derived from."""
         formulas = [value.formula for value in self.given.values() if hasattr(value, "formula")]
         taken = self.given if self.signature.takes_any else self.signature.names
-        return {*taken, *(name for formula in formulas for name in formula.names)}
+        used = {*taken, *(name for formula in formulas for name in formula.names)}
+        return used | {own for name in used for own in self.uncertainties.get(name, ()) if own}
 
     @cached_property
     def missed(self) -> set[str]:
@@ -138,21 +154,34 @@ class Inputs:
                 values[name] = self._random(name, normals, count, section)
         return values
 
+    def samples_of(self, name: str, normals: Mapping[str, Array], section: int | None) -> FieldSamples:
+        """One field, with its uncertainties."""
+        (error, factor), sources = self.uncertainties[name], self.space.sources
+        return FieldSamples(
+            self.fields[name],
+            sources[name],
+            [(sources[other], weight) for other, weight in self.space.mixing[name]],
+            {form: at_section(normals[name + form], section) for form in FORMS if name + form in normals},
+            section,
+            self.given[error].weights(normals[error][:, 0, 0]) if error else None,
+            self.given[factor].from_normal(normals[factor][0, 0, 0]) if factor else None,
+        )
+
     def _random(self, name: str, normals: Mapping[str, Array], count: int, section: int | None) -> Any:
         """A variable or a field, from its normals."""
-        given, own = self.given[name], at_section(normals[name], section)
-        rows = count * (self.sections if section is None else 1)
+        given, rows = self.given[name], count * (self.sections if section is None else 1)
         if isinstance(given, RandomField):
-            nodes = given.marginal.from_normal(own, given.mean_at(self.grid["z"][:, None, None]))
+            samples = self.samples_of(name, normals, section)
+            nodes = samples.values(samples.scores(), self.grid["z"][:, None, None])
+        elif isinstance(given, StatisticalError):
+            nodes = given.value(normals[name][:, 0, 0])[None, None]
         else:
-            nodes = given.from_normal(own)
+            nodes = given.from_normal(at_section(normals[name], section))
         if nodes.shape[:2] == (1, 1):
             return nodes.ravel() if nodes.size == rows else np.tile(nodes.ravel(), rows // count)
-        under = self._grid_field(name, own, rows)
-        point = partial(self._point, name, under, count, section)
-        if name + POINTS in normals and min(nodes.shape[:2]) > 1:
-            scattered = at_section(normals[name + POINTS], section).reshape(len(self.grid.points), -1)
-            point = partial(self._scattered, name, scattered, under.columns, point)
+        point = partial(self._point, name, samples, self._grid_field(name, samples.scatter, rows))
+        if POINTS in samples.normals and min(nodes.shape[:2]) > 1:
+            point = partial(self._scattered, samples, samples.scores(POINTS), rows, point)
         return self._grid_field(name, nodes, rows, point)
 
     def from_regular(self, name: str, field: GridField) -> GridField:
@@ -164,40 +193,28 @@ class Inputs:
         return self._grid_field(name, field.at(z[:, None], x[:, None, None]), 1, field.at)
 
     def _scattered(
-        self, name: str, normals: Array, columns: Any, elsewhere: Callable[..., Array], z: Value, x: Value
+        self,
+        field: FieldSamples,
+        scores: Array,
+        rows: int,
+        elsewhere: Callable[..., Array],
+        z: Value,
+        x: Value,
     ) -> Array:
         """A field at points: exactly at those that it was drawn at, and otherwise from its nodes."""
-        given, known = self.fields[name], self.grid.points @ [1, 1j]
-        wanted = np.round(x, DIGITS) + 1j * np.round(z, DIGITS)
+        known, wanted = self.grid.points @ [1, 1j], np.round(x, DIGITS) + 1j * np.round(z, DIGITS)
         index = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
-        drawn = known[index] == wanted
-        exact = given.marginal.from_normal(normals[index, columns], given.mean_at(z))
+        drawn, table, every = known[index] == wanted, scores.reshape(len(known), -1), np.arange(rows)
+        exact = field.values(table[index, every % table.shape[1]], z, every % scores.shape[-1])
         if drawn.all():
             return exact
         first = (self.grid[axis][0] for axis in "zx")
         return np.where(drawn, exact, elsewhere(*map(partial(np.where, drawn), first, (z, x))))
 
-    def _point(
-        self, name: str, under: GridField, count: int, section: int | None, z: Value, x: Value
-    ) -> Array:
-        """A field at a point: the normal field between its nodes, scaled back to its whole variance."""
-        given = self.fields[name]
-        if given.mean is not None and "z" not in under.axes:
+    def _point(self, name: str, field: FieldSamples, scatter: GridField, z: Value, x: Value) -> Array:
+        if self.fields[name].mean is not None and "z" not in scatter.axes:
             self._line(name, "z", len(self.grid["z"])).refuse_outside(np.asarray(z))
-        normal, kept = under.interpolated(z, x), 0.0
-        if kriging := self.space.sources[name].kriging:
-            where = np.arange(len(under.columns)) // count + (section or 0)
-            offset, factor = kriging.between_nodes(self.grid, x, z, where)
-            return given.marginal.from_normal(offset + factor * normal, given.mean_at(z))
-        for other, weight in self.space.mixing[name]:
-            share: Any = weight**2
-            for line, place in ((under.x, x), (under.z, z)):
-                share = share * self.space.sources[other].kept_between_nodes(line, place)
-            kept = kept + share
-        if (source := self.space.sources[name]).trend is not None:
-            variance = np.interp(z, self.grid["z"], np.ravel(source.variance))
-            normal = normal * np.sqrt(kept / (1 - (1 - kept) / variance))
-        return given.marginal.from_normal(normal / np.sqrt(kept), given.mean_at(z))
+        return field.at_points(scatter, z, x)
 
     def _dependent(self, name: str, values: Mapping[str, Any], rows: int) -> Any:
         given = self.given[name]
@@ -230,12 +247,14 @@ class Inputs:
 
     def _nominal_nodes(self, name: str) -> Array:
         """The mean, or the characteristic quantile, as (x, z, y). Without readings it is the same along y."""
-        space, field = self.space, self.fields[name]
+        space, field, source = self.space, self.fields[name], self.space.sources[name]
         marginal, mean = field.marginal, field.mean_at(self.grid["z"][:, None])
-        centre = space.normals(np.zeros((space.dimension, 1)))[name][..., 0]
-        if marginal.nominal is not None or not space.sources[name].kriging:
-            return np.zeros((*centre.shape[:2], 1)) + marginal.nominal_value(mean)
-        spread = np.sqrt(space.sources[name].variance)
+        if marginal.nominal is not None or not source.conditioning:
+            varying = {axis for other, _ in space.mixing[name] for axis in space.sources[other].thetas}
+            varying |= {"z"} if source.centre else set()
+            shape = [len(self.grid[axis]) if axis in varying else 1 for axis in "xz"]
+            return np.zeros((*shape, 1)) + marginal.nominal_value(mean)
+        centre, spread = source.centre[""][..., 0], np.sqrt(source.variance)
         if marginal.characteristic is not None:
             return marginal.from_normal(centre + spread * ndtri(marginal.characteristic), mean)
         points, weights = np.polynomial.hermite_e.hermegauss(12)
@@ -280,7 +299,7 @@ class Inputs:
     def arguments(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The model's keyword arguments."""
         signature = self.signature
-        names = values if signature.takes_any else signature.names
+        names = [n for n in values if n not in self.brought] if signature.takes_any else signature.names
         arguments = {name: values[name] for name in names if name in values}
         for name in signature.fields:
             value = arguments.get(name, signature.defaults.get(name))

@@ -316,11 +316,11 @@ def correlation(event: Event, modes: list[Mode]) -> Array:
         return np.asarray(normals @ normals.T)
     normals, at = np.array([mode.design.normal for mode in modes]), [mode.section for mode in modes]
     total = normals @ normals.T
-    for name, rows in event.one_year.section(0).owners.items():
-        source = event.one_year.sources[name]
-        if source.along.nodes > 1:
-            own = normals[:, rows.start : rows.stop - source.trend_errors]
-            along = np.array([source.along.row(section) for section in range(event.sections)])
+    start = 0
+    for structure in (own for source in event.one_year.sources.values() for own in source.structures):
+        own, start = normals[:, start : start + structure.plane.terms], start + structure.plane.terms
+        if structure.along.nodes > 1:
+            along = np.array([structure.along.row(section) for section in range(event.sections)])
             total += (own @ own.T) * ((along @ along.T)[np.ix_(at, at)] - 1)
     return np.asarray(total)
 

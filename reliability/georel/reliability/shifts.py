@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from georel.contract import Array
-from georel.fields.space import POINTS
+from georel.fields.source import POINTS
 from georel.inputs.distribution import Distribution
 from georel.reliability.importance_sampling import weights_at
 from georel.reliability.job import Block, Job, numbered
@@ -53,8 +53,8 @@ def _values(job: Job, places: Mapping[str, _Place], block: Block) -> Array:
     for name in inputs.space.sources:
         if name in places:
             own, index, place = places[name]
-            field = inputs.fields[name]
-            rows.append(field.marginal.from_normal(normals[own][index], field.mean_at(place["z"])))
+            field = inputs.samples_of(name, normals, None)
+            rows.append(field.values(field.scores(own.removeprefix(name))[index], place["z"]))
         else:
             rows.append(variables[name])
     return np.array(rows)

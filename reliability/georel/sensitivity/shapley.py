@@ -19,7 +19,8 @@ import numpy as np
 from georel.contract import Array
 from georel.events.event import Event
 from georel.events.likelihood import Normals
-from georel.fields.space import POINTS, Key, Space, generator
+from georel.fields.source import FORMS, POINTS, owner
+from georel.fields.space import Key, Space, generator
 from georel.reliability.jackknife import T_95, grouped, replicas, standard_error
 from georel.reliability.job import Block, Job, blocks
 from georel.sensitivity.outputs import CAPPED, Outputs, unusable, with_years
@@ -49,7 +50,8 @@ def _players(event: Event, tied: bool) -> Players:
     for label, names in space.independent_sets.items():
         sources = [space.sources[name] for name in names]
         alike = all(
-            (own.thetas, own.correlation) == (sources[0].thetas, sources[0].correlation) and own.trend is None
+            (own.thetas, own.correlation) == (sources[0].thetas, sources[0].correlation)
+            and not own.structures[1:]
             for own in sources
         )
         if not any(names[0] in own for own in joined.values()):
@@ -60,7 +62,7 @@ def _players(event: Event, tied: bool) -> Players:
 
 def _given(space: Space, true: Normals, other: Normals, known: Mapping[str, Any]) -> dict[str, Array]:
     """`true` where an input is `known` in a sample, and elsewhere `other`, moved to agree with those."""
-    mixed = {key: np.where(known[key.removesuffix(POINTS)], true[key], other[key]) for key in true}
+    mixed = {key: np.where(known[owner(key)], true[key], other[key]) for key in true}
     for group in space.groups:
         flags, covariance = np.array([known[name] for name in group.names]), group.factor @ group.factor.T
         if (flags == flags[0]).all():
@@ -82,7 +84,9 @@ def _redrawn(job: Job, start: Normals, free: Mapping[str, Any], key: Key) -> tup
     Proposals come from the prior. It also says which samples accepted none.
     """
     event, space, count = job.event, job.event.one_year, next(iter(start.values())).shape[-1]
-    here = {key: start[key] for name in space.sources for key in (name, name + POINTS) if key in start}
+    here = {
+        name + form: start[name + form] for name in space.sources for form in FORMS if name + form in start
+    }
     known = {name: ~free[name] if name in free else np.full(count, "/" not in name) for name in space.sources}
     logs, stuck = event.log_likelihood_of(here, count, True), np.ones(count, bool)
     for number in range(_PROPOSALS):
@@ -113,7 +117,7 @@ def _step(job: Job, players: Players, pair: list[Normals], known: Any, key: Key)
         return normals, 0.0
     start = {key: value[..., picks] for key, value in pair[0].items()}
     drawn, stuck = _redrawn(job, start, {name: ~flags[name][picks] for name in tied}, key)
-    for name in (key for key in drawn if key.removesuffix(POINTS) in tied):
+    for name in (key for key in drawn if owner(key) in tied):
         normals[name][..., picks] = drawn[name]
     return normals, float(stuck.mean())
 

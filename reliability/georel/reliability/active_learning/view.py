@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from georel.contract import Array
 from georel.events.event import Event
-from georel.fields.space import POINTS
+from georel.fields.source import CONTRAST, FORMS, POINTS
 from georel.inputs.distribution import Distribution
 from georel.inputs.kinds import RandomField
 from georel.reliability.mixture import Mixture
@@ -81,7 +81,7 @@ class View:
         found = {}
         for name in self._names:
             own = name if name in normals else name.partition("/")[0]
-            forms = (normals[key] for key in (own, own + POINTS) if key in normals)
+            forms = (normals[own + form] for form in FORMS if own + form in normals)
             parts = [form.reshape(-1, *form.shape[2:]) for form in forms]
             found[name] = np.concatenate(parts) if len(parts) > 1 else parts[0]
         for name, values in self.settings.items():
@@ -100,4 +100,5 @@ class View:
     def _depths(self, name: str) -> Array:
         (across, down), grid = self._medians[name].shape[:2], self.event.inputs.grid
         nodes = np.tile(grid["z"] if down > 1 else np.median(grid["z"], keepdims=True), across)
-        return np.append(nodes, grid.points[: len(self._medians.get(name + POINTS, ())), 1])
+        depths = np.append(nodes, grid.points[: len(self._medians.get(name + POINTS, ())), 1])
+        return np.tile(depths, 1 + (name + CONTRAST in self._medians))

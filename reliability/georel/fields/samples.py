@@ -1,0 +1,107 @@
+"""A field's values in some samples: the soil's own scatter, joined to the errors of its statistics and test.
+
+    value = T F⁻¹(Φ(m + Σ aᵢ Rᵢ + Σ bⱼ fⱼ))
+
+F is the marginal and m the kriged mean. R is a nested structure, or its error of kriging, and f is a shape of
+the trend's error. The weights a and b come from the statistical error, and T is the transformation's factor.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from georel.contract import Array, Value
+from georel.fields.conditioning import Rows
+from georel.fields.reading import GridField
+from georel.fields.source import CONTRAST, Source, at_section, centre_of
+from georel.inputs.kinds import RandomField
+
+
+@dataclass(frozen=True, eq=False)
+class FieldSamples:
+    """`normals` are by form, at `section` or at them all. `weights` are a and b, and `factor` is T.
+
+    `mixing` lists the sources that the field's normals are made of, each with its weight.
+    """
+
+    field: RandomField
+    source: Source
+    mixing: Sequence[tuple[Source, float]]
+    normals: Mapping[str, Array]
+    section: int | None
+    weights: tuple[Array, Array] | None
+    factor: Array | None
+
+    def _centre(self, form: str) -> Array:
+        return at_section(self.source.centre[form], self.section)
+
+    @cached_property
+    def scatter(self) -> Array:
+        """Σ a R, at the nodes."""
+        return self._scatter("")
+
+    def _scatter(self, form: str) -> Array:
+        usual = (
+            self.normals[form] - self._centre(form)[..., :1]
+            if self.source.conditioning
+            else self.normals[form]
+        )
+        if self.weights is None:
+            return usual
+        first, *second = self.source.rotation @ self.weights[0]
+        return np.asarray(
+            first * usual + second[0] * self.normals[CONTRAST + form] if second else first * usual
+        )
+
+    def scores(self, form: str = "") -> Array:
+        """The underlying normal field."""
+        if self.weights is None:
+            return self.normals[form]
+        scatter = self._scatter(form) if form else self.scatter
+        return np.asarray(scatter + self._centre(form) @ self._on_centre) if self.source.centre else scatter
+
+    @property
+    def _on_centre(self) -> Array:
+        """The weights of the mean and of the shapes, as (column, sample)."""
+        ones = np.ones((1, self.normals[""].shape[-1]))
+        return ones if self.weights is None else np.vstack([ones, self.weights[1]])
+
+    def values(self, scores: Array, z: Any, samples: Any = slice(None)) -> Array:
+        """In the field's own unit. `samples` says which one each entry of the last axis belongs to."""
+        values = self.field.marginal.from_normal(scores, self.field.mean_at(z))
+        return values if self.factor is None else values * self.factor[samples]
+
+    def at_points(self, scatter: GridField, z: Value, x: Value) -> Array:
+        """Between the nodes: the straight line through the `scatter`, scaled back to its whole variance."""
+        straight, count = scatter.interpolated(z, x), self.normals[""].shape[-1]
+        sections, samples = np.divmod(np.arange(len(scatter.columns)), count)
+        shares = 1.0 if self.weights is None else self.weights[0][:, samples] ** 2
+        kriged = None
+        if given := self.source.conditioning:
+            found = given.by_neighbourhood(self._kriged, x, z, sections + (self.section or 0))
+            variances, kriged = np.split(
+                np.moveaxis(found, 0, -1), [2 * len(self.source.structures)], axis=-1
+            )
+            whole, kept = ((variances[..., i::2] * np.transpose(shares)).sum(axis=-1) for i in (0, 1))
+        else:
+            whole, kept = 1.0, 0.0
+            for source, weight in self.mixing:
+                own = shares / np.sum(shares, axis=0) if source is self.source else source.rotation[0] ** 2
+                for share, part in zip(np.atleast_1d(own), source.structures, strict=False):
+                    between = part.kept_between_nodes(scatter.x, x) * part.kept_between_nodes(scatter.z, z)
+                    kept = kept + weight**2 * share * between
+        scores = straight * np.sqrt(whole / kept)
+        if self.source.centre:
+            centre = centre_of(self.field.trend_at(z), kriged)
+            scores = scores + (centre * self._on_centre[:, samples].T).sum(axis=-1)
+        return self.values(scores, z, samples)
+
+    def _kriged(self, number: int, x: Array, z: Array, section: Rows) -> Array:
+        """In one neighbourhood: two variances for each structure, and then the kriged means."""
+        assert self.source.conditioning is not None
+        krigings = [own.krigings[number] for own in self.source.structures]
+        means = self.source.conditioning.neighbourhoods[number].mean(x, z, krigings[0].nodes["y"][section])
+        return np.vstack([*(own.between_nodes(x, z, section) for own in krigings), means.T])

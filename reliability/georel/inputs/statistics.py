@@ -1,0 +1,90 @@
+"""What site data leave open about a field's spread and its θ, as a function of two standard normals.
+
+The underlying normal field is a sum of one or two nested structures, each with a fixed θ of its own:
+
+    N = a₁ Z₁ + a₂ Z₂ + k Σ ηⱼ fⱼ(z)        (nested structures: Journel and Huijbregts 1978)
+
+The amplitudes a are random, so the field's variance and its θ both differ from sample to sample. The last
+term is the error of the trend, with shapes f, standard normals η and a random size k.
+
+Limits: the horizontal θ is fixed.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from georel.contract import Array
+
+SCORES = np.linspace(-9.0, 9.0, 1801)
+"""The standard normals at which the tables are given."""
+
+
+def variance_function(length: Array | float, theta: Array | float) -> Array:
+    """The variance of an exponential field's average over `length`, as a share (Vanmarcke 1977)."""
+    x = np.maximum(2 * np.asarray(length) / theta, 1e-4)
+    return np.asarray(2 * (x + np.expm1(-x)) / x**2)
+
+
+class Parameter(NamedTuple):
+    """One parameter's 5%, 50% and 95% points before and after the readings. A flat prior is None."""
+
+    name: str
+    prior: tuple[float, float, float] | None
+    posterior: tuple[float, float, float]
+
+    @property
+    def prior_decides(self) -> bool:
+        """Whether the readings leave over 70% of the prior's range, on a logarithmic scale."""
+        before, after = self.prior, self.posterior
+        return bool(before and np.log(after[2] / after[0]) > 0.7 * np.log(before[2] / before[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """The posterior of a fitted field. Standard deviations are over that of the field's marginal.
+
+    `structures` holds each one's vertical and horizontal θ over the field's own. The first normal gives
+    `log_std`, that of an average over a length at which the structures keep the shares `reductions` of their
+    variance. The logit of the second structure's share is linear in both normals, by `share`. The logarithm
+    of k is `log_trend` at the first normal, plus `trend_slope` times the second.
+
+    `along` is the θy to take along a structure, if the field has none. `parameters` are for the report.
+    """
+
+    structures: tuple[tuple[float, float], ...] = ((1.0, 1.0),)
+    reductions: tuple[float, ...] = (1.0,)
+    log_std: Array = field(default_factory=lambda: 0 * SCORES)
+    share: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    log_trend: Array = field(default_factory=lambda: 0 * SCORES)
+    trend_slope: float = 0.0
+    along: float | None = None
+    parameters: tuple[Parameter, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """How many normals it takes."""
+        return 2 if len(self.structures) > 1 else int(bool(self.log_std.any() or self.log_trend.any()))
+
+    @property
+    def shares(self) -> Array:
+        """Each structure's share of the variance, at the median."""
+        return self._shares(np.zeros((2, 1)))[:, 0]
+
+    def _shares(self, u: Array) -> Array:
+        if len(self.structures) == 1:
+            return np.ones((1, u.shape[1]))
+        logit = self.share[0] + self.share[1] * u[0] + self.share[2] * u[1]
+        return np.asarray(expit([-logit, logit]))
+
+    def amplitudes(self, u: Array) -> tuple[Array, Array]:
+        """From (normal, sample): a as (structure, sample), and k."""
+        u = np.vstack([u, np.zeros((2 - len(u), u.shape[1]))])
+        shares, std = self._shares(u), np.exp(np.interp(u[0], SCORES, self.log_std))
+        size = np.exp(np.interp(u[0], SCORES, self.log_trend) + self.trend_slope * u[1])
+        return std * np.sqrt(shares / (np.array(self.reductions) @ shares)), size
+
+
+CERTAIN = Statistics()
