@@ -12,6 +12,7 @@ from georel.contract import Array
 from georel.errors import InputError
 from georel.fields.expansion import LARGEST_SMOOTH
 from georel.inputs.kinds import STEP, Derived, Domain, Layered, RandomField
+from georel.inputs.statistics import CERTAIN
 
 CELLS_PER_THETA = 8
 """With this many, an exponential field's average over θ or more has its variance within 1%."""
@@ -164,7 +165,11 @@ def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str,
         if (least := _least_theta(fields, axis)) is None:
             continue
         (theta, name), given = least, getattr(domain, _EXTENT[axis])
-        if (extent := given or needed.get(_EXTENT[axis])) is None:
+        # A θx that the holes gave was not asked for, so a model that reads only x = 0 needs no width.
+        fitted = axis == "x" and all(
+            f.statistics is not CERTAIN for f in fields.values() if "x" in f.scale_of_fluctuation
+        )
+        if (extent := given or needed.get(_EXTENT[axis], 1.0 if fitted else None)) is None:
             raise InputError(f"'{name}' varies along {axis}, so the domain needs a {_EXTENT[axis]}.")
         usual = min(theta / CELLS_PER_THETA, _between_readings(fields), 1e3)
         spacings[axis] = domain.spacing.get(axis) or usual

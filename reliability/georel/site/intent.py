@@ -89,11 +89,20 @@ def unlike_the_data(spec: Mapping[str, Any], unit: str | None, fit: Fitted, mean
         yield f"noise = {spec['noise']:g} is a cov, and makes the error as large as the reading. 5% is 0.05."
 
 
+def unlike_the_fit(given: Mapping[str, float], fit: Fitted) -> Iterator[str]:
+    """A note on a given θ that the readings contradict."""
+    low, high = fit.intervals.get("theta_z", (None, None))
+    if low and high and not low <= given.get("z", low) <= high:
+        yield f"The given vertical θ is outside the data's 95% interval, {low:.2g} to {high:.2g} m."
+
+
 def idle_keys(spec: Mapping[str, Any], unit: str | None, fit: Fitted) -> Iterator[str]:
     """Notes on keys that do nothing as they are given."""
     if not spec.get("condition") and (idle := [key for key in ("noise", "origin", "bearing") if key in spec]):
         yield f"Without condition = true, {' and '.join(idle)} {'have' if idle[1:] else 'has'} no effect."
     if "mean" in spec and spec.get("statistical_uncertainty"):
-        yield "A given mean is taken as certain, so statistical_uncertainty has no effect."
+        yield "A given mean is taken as certain, so statistical_uncertainty acts on the cov and θ alone."
+    if "prior" in spec and not spec.get("statistical_uncertainty", True):
+        yield "With statistical_uncertainty = false, the prior acts only where the best fit gives no θ."
     if not fit.read.unit_stated and kilopascals(unit or "") not in (None, 1.0):
         yield f'unit = "{unit}" is a label, and converts nothing. value_unit turns the readings into kPa.'

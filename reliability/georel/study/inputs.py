@@ -16,7 +16,7 @@ from georel.validation import choice
 
 LABELS = ("unit", "description")
 _KINDS = ("distribution", "expression", "tests", "data", "layers", "value")
-_FIELD_KEYS = ("scale_of_fluctuation", "correlation", "doubts", "valid_depths")
+_FIELD_KEYS = ("scale_of_fluctuation", "correlation", "doubts", "valid_depths", "transformation_cov")
 _LENGTHS = ("correlation_length", "len_scale", "length_scale", "theta", "autocorrelation_length")
 _OTHER_NAMES = {
     "sd": "std",
@@ -45,16 +45,17 @@ def _random(table: dict[str, Any]) -> Any:
     for key, parameter in parameters.items():
         if parameter.default is MISSING and key not in table:
             raise InputError(f"a {name} distribution needs '{key}'. Add it.")
-    thetas, correlation, doubts, valid = (table.pop(key, None) for key in _FIELD_KEYS)
+    thetas, correlation, doubts, valid, factor = (table.pop(key, None) for key in _FIELD_KEYS)
     if profile:
         table["mean"] = float(np.mean([mean for _, mean in profile]))
     marginal = FAMILIES[name](**table)
     if thetas is None and correlation is not None:
         raise InputError("correlation names a field's model, so it needs a scale_of_fluctuation too.")
     if thetas is None and profile is None:
-        if doubts or valid:
+        if doubts or valid or factor:
             raise InputError(
-                "doubts and valid_depths belong to a field. Give a scale_of_fluctuation, or drop them."
+                "doubts, valid_depths and transformation_cov belong to a field. Give a "
+                "scale_of_fluctuation, or drop them."
             )
         return marginal
     return RandomField(
@@ -64,6 +65,7 @@ def _random(table: dict[str, Any]) -> Any:
         mean=profile,
         doubts=doubts or (),
         valid_depths=valid,
+        transformation_cov=0.0 if factor is None else factor,
     )
 
 

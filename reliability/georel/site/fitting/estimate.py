@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from georel.contract import Array
-from georel.site.fitting.horizontal import Across, cross_covariance, fit_horizontal, overlap
+from georel.site.fitting.horizontal import Across, cross_covariance, fit_horizontal, hole_distances, overlap
 from georel.site.fitting.likelihood import RATIOS, Factor, Point, Surface
 from georel.site.readings.series import Series
 
@@ -49,6 +49,12 @@ class Trend:
         """[X, y], as the restricted likelihood takes them."""
         return np.asfortranarray(np.column_stack([self.basis(depth), self.residuals(depth, value)]))
 
+    def moved(self, parameters: Array) -> "Trend":
+        """The line with these added to its parameters."""
+        return replace(
+            self, ends=self.ends * np.exp(parameters) if self.logarithmic else self.ends + parameters
+        )
+
     def refit(self, series: Series, factor: Factor, reach: float) -> "Trend":
         """The generalised least-squares line under the covariance `factor`.
 
@@ -58,18 +64,15 @@ class Trend:
             white = factor.whiten(np.column_stack([self.basis(series.depth), series.value]))
             return replace(self, ends=np.linalg.lstsq(white[:, :-1], white[:, -1])[0].astype(float))
 
-        def line(logs: Array) -> Trend:
-            return replace(self, ends=self.ends * np.exp(logs))
-
         found = least_squares(
-            lambda logs: factor.whiten(line(logs).residuals(series.depth, series.value)[:, None])[:, 0],
+            lambda logs: factor.whiten(self.moved(logs).residuals(series.depth, series.value)[:, None])[:, 0],
             np.zeros(len(self.ends)),
-            jac=lambda logs: -factor.whiten(line(logs).basis(series.depth)),
+            jac=lambda logs: -factor.whiten(self.moved(logs).basis(series.depth)),
             bounds=(-np.log(reach), np.log(reach)),
             method="dogbox",
             ftol=1e-12,
         )
-        return line(found.x)
+        return self.moved(found.x)
 
     def _weights(self, depth: Array) -> Array:
         if len(self.ends) == 1:
@@ -116,7 +119,8 @@ class Estimate:
         self.std_interval = (min(low or 0.0, self.std), high and max(high, self.std))
         self.mean_over_median = float(np.exp(min(self.std**2, 600) / 2)) if start.logarithmic else 1.0
         self.noise = float(np.sqrt(variance * ratio)) if ratio > 2 * RATIOS[0] else 0.0
-        self.noise_interval = surface.std_interval(0, 1)
+        low, high = surface.std_interval(0, 1)
+        self.noise_interval = (min(low or 0.0, self.noise), high and max(high, self.noise))
 
         self.trend_covariance = self._unit_covariance(series, between) * self.std**2
         stretches = float(1 + np.tanh(series.gaps / theta).sum())  # of independent ground, roughly
@@ -144,8 +148,7 @@ class Estimate:
 
     def _fit_horizontal(self, series: Series, held: Mapping[str, float]) -> Array | None:
         """The correlation between holes. The horizontal θ is fitted, as `across`, if it is not held."""
-        places = np.column_stack([series.x, series.y])[[rows[0] for rows in series.by_hole().values()]]
-        distances = np.linalg.norm(places[:, None] - places, axis=-1)
+        distances = hole_distances(series)
         if np.isnan(distances).any() or not (distances > 0).any():
             return None
         if given := [held[axis] for axis in "xy" if axis in held]:

@@ -1,18 +1,22 @@
 """A fit as a random field, with whatever a study gives in place of the fitted numbers."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from georel.contract import Array
 from georel.errors import InputError
 from georel.inputs.families import LogNormal, Normal
 from georel.inputs.kinds import Measurements, RandomField, TrendError, mean_table
+from georel.inputs.statistics import CERTAIN, Statistics
 from georel.site.fitting.checks import gist
+from georel.site.fitting.predictive import fractile, horizontal, with_std_held
 from georel.site.fitting.result import WILDEST, Fitted
 from georel.site.options import bounded
-from georel.site.readings.setting import place
+from georel.site.readings.setting import APART, in_structure_axes, place
 
 MARGINAL = ("lower", "characteristic")
 _WIDEST = 0.5  # beyond the data, a lognormal trend's uncertainty stops growing at this standard deviation
@@ -29,20 +33,27 @@ def check_usable(fit: Fitted, spec: Mapping[str, Any]) -> None:
             f"{' '.join(map(gist, fit.doubts))} Look at it with `georel fit`, and choose a depth_range with "
             "one stratum."
         )
-    if fit.scale_of_fluctuation["z"] is None and "z" not in spec.get("scale_of_fluctuation", {}):
-        cause = fit.warnings[0].removesuffix(" Give it from experience, and vary it.")
-        raise InputError(f"{source}: {cause} Give scale_of_fluctuation = {{ z = ... }}, in m.")
+    if fit.estimate is None and "z" not in {**fit.held, **spec.get("scale_of_fluctuation", {})}:
+        raise InputError(f"{source}: {fit.warnings[0]} Give scale_of_fluctuation = {{ z = ... }}, in m.")
 
 
-def as_field(fit: Fitted, spec: Mapping[str, Any], scales: Mapping[str, float] | None = None) -> RandomField:
-    """The field, with the keys of a study's input in `spec`. `scales` replaces the fit's own."""
-    check_usable(fit, spec)
-    scales = scales or {axis: theta for axis, theta in fit.scale_of_fluctuation.items() if theta}
+def as_field(best: Fitted, spec: Mapping[str, Any], given: Mapping[str, float] | None = None) -> RandomField:
+    """The field, with the keys of a study's input in `spec`. Each θ that is `given` replaces the fit's own."""
+    check_usable(best, spec)
+    uncertain = spec.get("statistical_uncertainty", True) and best.estimate is not None
+    fit = best.predictive[0] if best.estimate and (uncertain or best.estimate.theta is None) else best
+    scales = {axis: theta for axis, theta in fit.scale_of_fluctuation.items() if theta} | dict(given or {})
+    statistics = _statistics(spec, best, scales) if uncertain else CERTAIN
+    if spec.get("condition") and fit.posterior and fit.posterior.sharing.horizontal:
+        apart = [
+            a for a, own in zip("xy", in_structure_axes(fit.fitted, spec), strict=True) if np.ptp(own) > APART
+        ]
+        scales = dict.fromkeys(apart, horizontal(fit.posterior).posterior[1]) | scales
     mean = spec.get("mean", fit.mean_table())
     varies = isinstance(mean, list | tuple | Mapping)
     table = mean_table(mean) if varies else ((0.0, bounded("mean", mean, -np.inf)),)
     marginal = _marginal(spec, fit, table[0][1])
-    notes = _notes(spec, fit, scales)
+    notes = _notes(spec, fit, scales) + _included(spec, fit, statistics, uncertain)
     measurements = None
     if spec.get("condition", False):
         x, y, warnings = place(fit.fitted, spec, scales)
@@ -50,18 +61,78 @@ def as_field(fit: Fitted, spec: Mapping[str, Any], scales: Mapping[str, float] |
         noise, diagnostics = _noise(spec, fit, _std(spec, fit, middle), middle)
         measurements = Measurements(fit.fitted.depth, fit.fitted.value, x, y, noise)
         notes += warnings + diagnostics
-    uncertain = spec.get("statistical_uncertainty", True) and "mean" not in spec
     return RandomField(
         marginal,
         scales,
         correlation=spec.get("correlation", "exponential"),
         mean=table,
-        trend_error=_trend_error(spec, fit) if uncertain else None,
+        trend_error=_trend_error(spec, fit) if uncertain and "mean" not in spec else None,
         measurements=measurements,
         notes=tuple(notes),
         doubts=_diagnostics(spec, fit),
         valid_depths=None if "mean" in spec else fit.valid_depths,
+        transformation_cov=fit.transformation_cov,
+        statistics=statistics,
     )
+
+
+def characteristic(fit: Fitted, depth: Array, length: float, probability: float = 0.05) -> Array:
+    """The fractile of the average over `length` about each depth, with every uncertainty."""
+    return fractile(as_field(fit, {}), depth, length, probability, fit.distribution == "lognormal")
+
+
+def characteristic_ends(fit: Fitted, top: float, bottom: float) -> dict[str, Any] | None:
+    """The characteristic values at two depths, as plain data."""
+    if not has_field(fit):
+        return None
+    values = characteristic(fit, np.array([top, bottom]), fit.averaging_length)
+    return {"averaging_length": fit.averaging_length, "depths": [top, bottom], "values": values.tolist()}
+
+
+def has_field(fit: Fitted) -> bool:
+    """Whether it gives one with nothing more said."""
+    return fit.estimate is not None and (fit.distribution != "lognormal" or (fit.cov or 0) < WILDEST)
+
+
+def _statistics(spec: Mapping[str, Any], fit: Fitted, scales: Mapping[str, float]) -> Statistics:
+    assert fit.posterior is not None
+    found, parameters = fit.predictive[1], fit.parameters
+    if {"cov", "std"} & set(spec):
+        found, parameters = with_std_held(found), parameters[1:]
+    if "mean" in spec:
+        found = replace(found, log_trend=CERTAIN.log_trend)
+    if {"x", "y"} & set(fit.held):
+        found = replace(found, structures=tuple((ratio, 1.0) for ratio, _ in found.structures))
+    # The shorter θy is, the more there are of independent sections. So an unknown one is the prior's least.
+    along = horizontal(fit.posterior).posterior[bool(fit.posterior.sharing.horizontal)]
+    return replace(
+        found, along=None if "y" in scales or spec.get("condition") else along, parameters=parameters
+    )
+
+
+def _included(spec: Mapping[str, Any], fit: Fitted, statistics: Statistics, uncertain: bool) -> list[str]:
+    """What the field holds besides the soil's own scatter, and what the prior decides."""
+    names = [own.name.removesuffix(", m") for own in statistics.parameters if "horizontal" not in own.name]
+    names = ["trend"] * (uncertain and "mean" not in spec) + names
+    parts = (
+        [f"the statistical uncertainty of its {', '.join(names[:-1])}{' and ' * bool(names[1:])}{names[-1]}"]
+        if names
+        else []
+    )
+    parts += [f"a transformation uncertainty with a cov of {fit.transformation_cov:.2g}"] * bool(
+        fit.transformation_cov
+    )
+    notes = [f"Besides the soil's own scatter, the field includes {', and '.join(parts)}."] * bool(parts)
+    if not uncertain and fit.estimate:
+        notes.append(
+            "With statistical_uncertainty = false, the fitted trend, cov and θ are taken as certain."
+        )
+    return notes + [
+        f"The prior decides the {own.name.removesuffix(', m')}: the readings leave it between "
+        f"{own.posterior[0]:.2g} and {own.posterior[2]:.2g}. Give a prior of your own if you know better."
+        for own in statistics.parameters
+        if own.prior_decides and "horizontal" not in own.name
+    ]
 
 
 def _diagnostics(spec: Mapping[str, Any], fit: Fitted) -> tuple[str, ...]:
@@ -136,7 +207,7 @@ def _trend_error(spec: Mapping[str, Any], fit: Fitted) -> TrendError:
 
 
 def _notes(spec: Mapping[str, Any], fit: Fitted, scales: Mapping[str, float]) -> list[str]:
-    series, intervals = fit.fitted, fit.intervals
+    series = fit.fitted
     holes = len(series.holes)
     shown = [f"cov {fit.cov:.3g}"] if fit.cov and not {"cov", "std"} & set(spec) else []
     given = spec.get("scale_of_fluctuation", {})
@@ -150,17 +221,13 @@ def _notes(spec: Mapping[str, Any], fit: Fitted, scales: Mapping[str, float]) ->
     left_out = {why: count for why, count in fit.left_out.items() if "chosen" not in why}
     notes += [f"{count:,} rows left out: {why}." for why, count in left_out.items()]
     notes += [note for note in series.notes if not note.startswith(("Read as", "Columns not"))]
-    notes += fit.warnings if fit.estimate else series.warnings
-    if fit.cov and not {"cov", "std"} & set(spec):
-        most = intervals["cov"][1]
-        if most is None or most > 1.3 * fit.cov:
-            extent = "much larger" if most is None else f"as large as {most:.2g}"
-            notes.append(f"The cov is taken as certain, but may be {extent}. Sweep it to see the effect.")
-    low, high = intervals.get("theta_z", (None, None))
-    if low and high and not low <= scales["z"] <= high:
-        notes.append(f"The given vertical θ is outside the data's 95% interval, {low:.2g} to {high:.2g} m.")
+    notes += (
+        [own for own in fit.warnings if own in fit.doubts or "best fit" not in own]
+        if fit.estimate
+        else series.warnings
+    )
     if spec.get("correlation", "exponential") != "exponential":
         notes.append("The fit assumes exponential correlation, whatever the field is then given.")
     if not {"x", "y"} & set(scales) and not spec.get("condition"):
-        notes.append("There is no horizontal θ, so the field varies with depth only.")
+        notes.append("There is no horizontal θ, so across a section the field varies with depth only.")
     return notes

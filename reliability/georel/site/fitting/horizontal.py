@@ -38,7 +38,7 @@ def fit_horizontal(series: Series, distances: Array, columns: Array, vertical: P
     at depths that the holes share. It has a vertical θ and a noise of its own, so that it owes nothing to
     `vertical`, which depends on how the readings were thinned and serves only as a check.
     """
-    rows = _thinned(series)
+    rows = at_shared_depths(series, _MOST)
     index, depth = series.index[rows], series.depth[rows]
     down, across = np.abs(depth[:, None] - depth), distances[np.ix_(index, index)]
     freedom = len(rows) - columns.shape[1] + 1
@@ -101,13 +101,20 @@ def _widening(deviance: Callable[[Array], float], peak: Array) -> float:
     return float(1 / (1 - np.clip(explained, 0, 0.95)))
 
 
-def _thinned(series: Series) -> NDArray[np.intp]:
-    if len(series) <= _MOST:
+def hole_distances(series: Series) -> Array:
+    """Between each two holes. It is NaN for one with no position."""
+    places = np.column_stack([series.x, series.y])[np.unique(series.index, return_index=True)[1]]
+    return np.asarray(np.linalg.norm(places[:, None] - places, axis=-1))
+
+
+def at_shared_depths(series: Series, most: int) -> NDArray[np.intp]:
+    """At `most` so many rows, at the same depths in every hole as far as can be."""
+    if len(series) <= most:
         return np.arange(len(series))
-    count = max(_MOST // len(series.holes), 3)
+    count = max(most // len(series.holes), 3)
     levels = np.quantile(series.depth, (np.arange(count) + 0.5) / count)
     picks = [rows[np.unique(_nearest(series.depth[rows], levels))] for rows in series.by_hole().values()]
-    return np.concatenate(picks)[:_MOST]
+    return np.concatenate(picks)[:most]
 
 
 def _nearest(depths: Array, targets: Array) -> NDArray[np.intp]:

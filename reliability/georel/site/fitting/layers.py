@@ -8,15 +8,25 @@ from numpy.typing import NDArray
 
 from georel.errors import InputError
 from georel.inputs.kinds import RandomField
-from georel.site.fitting.field import as_field
+from georel.site.fitting.field import as_field, characteristic_ends
 from georel.site.fitting.result import Choices, Fitted, fit_series
 from georel.site.fitting.strata import find_boundaries
 from georel.site.readings.series import Series
 from georel.site.readings.soil import DRAINED
 
-_TRANSITION = 0.15  # m on either side of a boundary, in which a cone feels both strata
+TRANSITION = 0.15  # m on either side of a boundary, in which a cone feels both strata
 _SEAMS = 0.02  # the share of a fit's readings that may come from seams of clay in a stratum of sand
-_NUMBERS = ("rows_fitted", "trend", "cov", "scale_of_fluctuation", "noise", "intervals", "status", "warnings")
+_NUMBERS = (
+    "rows_fitted",
+    "trend",
+    "cov",
+    "scale_of_fluctuation",
+    "noise",
+    "intervals",
+    "posterior",
+    "status",
+    "warnings",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,15 +44,16 @@ class Stratum:
     sand_share: float
     fit: Fitted | None
 
-    def to_field(self) -> RandomField:
+    def to_field(self, *, statistical_uncertainty: bool = True) -> RandomField:
         """The stratum's field, as a layer for `Layered`."""
         if self.fit is None:
             raise InputError(f"From {self.top:.2f} to {self.bottom:.2f} m is sand, which has no su.")
-        return as_field(self.fit, {})
+        return as_field(self.fit, {"statistical_uncertainty": statistical_uncertainty})
 
     def to_dict(self) -> dict[str, Any]:
         numbers = self.fit.to_dict() if self.fit and self.fit.rows else {}
         place = {name: value for name, value in vars(self).items() if name != "fit"}
+        place["characteristic"] = self.fit and characteristic_ends(self.fit, self.top, self.bottom)
         return place | {name: numbers.get(name) for name in _NUMBERS}
 
 
@@ -67,7 +78,7 @@ class Ground:
     def crossing(self) -> list[str]:
         """The warning against one field for all of the profile, if that would span several strata."""
         sandy, clay = self.no_su[self.number], ~self.profile.drained
-        seams = sandy & clay & (self.distance > _TRANSITION)
+        seams = sandy & clay & (self.distance > TRANSITION)
         if len(np.unique(self.number[~sandy])) < 2 and seams.sum() <= _SEAMS * clay.sum():
             return []
         depths = ", ".join(f"{boundary.depth:.2f}" for boundary in self.boundaries)
@@ -80,7 +91,7 @@ class Ground:
         """The stratum of this number, with its fit."""
         depth, rows, sand = self.profile.depth, self.number == index, float(self.sand_share[index])
         edges = [float(depth.min()), *(each.depth for each in self.boundaries), float(depth.max())]
-        own, near = replace(self.profile.take(rows), left_out={}), self.distance[rows] < _TRANSITION
+        own, near = replace(self.profile.take(rows), left_out={}), self.distance[rows] < TRANSITION
         return Stratum(
             top=edges[index],
             bottom=edges[index + 1],
@@ -99,7 +110,8 @@ def _fit_stratum(read: Series, near: NDArray[np.bool_], choices: Choices) -> Fit
     fit = fit_series(read, series, choices)
     if choices.linear and not fit.gains:
         level = fit_series(read, series, replace(choices, linear=False))
-        # A gain that is left out comes back as a θ that is too long to fix, or as a misfit.
-        if level.scale_of_fluctuation["z"] and len(level.doubts) <= len(fit.doubts):
+        # A gain that is left out comes back as a θ that is too long to fix, a wider scatter or a misfit.
+        alike = (level.cov or 0) <= 1.1 * (fit.cov or np.inf)
+        if level.scale_of_fluctuation["z"] and alike and len(level.doubts) <= len(fit.doubts):
             return level
     return fit

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,14 @@ from scipy.special import stdtrit
 
 from georel.contract import Array
 from georel.execution.executor import one_blas_thread
-from georel.site.fitting.checks import misfits, remarks, unfixed
+from georel.inputs.statistics import Parameter, Statistics
+from georel.site.fitting.checks import MATTERS, Misfit, is_smooth, misfits, remarks, unfixed
 from georel.site.fitting.estimate import Estimate, ordinary_trend
 from georel.site.fitting.likelihood import Interval
-from georel.site.readings.series import Series
+from georel.site.fitting.posterior import Posterior, posterior_of
+from georel.site.fitting.predictive import at_medians, horizontal, statistics_of
+from georel.site.fitting.prior import LogScale, Prior
+from georel.site.readings.series import Series, thinned
 
 DEEPEST = 200.0
 WILDEST = 3.0  # a cov that no distribution takes
@@ -28,6 +33,9 @@ class Choices:
     distribution: str
     spacing: float | None
     held: Mapping[str, float]
+    prior: Prior
+    transformation_cov: float
+    averaging_length: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -43,6 +51,30 @@ class Fitted:
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     doubts: tuple[str, ...] = ()
+    posterior: Posterior | None = None
+    transformation_cov: float = 0.0
+    averaging_length: float = 1.0
+
+    @cached_property
+    def predictive(self) -> tuple["Fitted", Statistics]:
+        """The same fit at the posterior's medians, and what the posterior leaves open about those."""
+        assert self.estimate is not None and self.posterior is not None
+        statistics, covariance = statistics_of(self.posterior)
+        return replace(self, estimate=at_medians(self.estimate, self.posterior, covariance)), statistics
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The prior beside the posterior, of those that were not held."""
+        if (posterior := self.posterior) is None:
+            return ()
+        low, middle, high = (self._relative(own) or 1.0 for own in posterior.std(0.05, 0.5, 0.95))
+        found = [Parameter("cov", LogScale(*posterior.prior.cov).points, (low, middle, high))]
+        if "z" not in self.held:
+            low, middle, high = posterior.theta(0.05, 0.5, 0.95).tolist()
+            found.append(
+                Parameter("vertical θ, m", LogScale(*posterior.prior.vertical).points, (low, middle, high))
+            )
+        return (*found, *[horizontal(posterior)] * bool(posterior.sharing.horizontal))
 
     @property
     def rows(self) -> int:
@@ -166,6 +198,8 @@ class Fitted:
             "scale_of_fluctuation": self.scale_of_fluctuation,
             "noise": self.noise,
             "intervals": self.intervals,
+            "posterior": [own._asdict() | {"prior_decides": own.prior_decides} for own in self.parameters],
+            "transformation_cov": self.transformation_cov,
             "status": self.status,
             "warnings": list(self.warnings),
             "notes": list(self.notes),
@@ -187,20 +221,30 @@ def fit_series(read: Series, series: Series, choices: Choices, diagnostics: Sequ
         if low.sum() > 0.02 * len(series):
             series = series.warning(f"{low.sum()} values are zero or less. Leaving them out raises the mean.")
         series = series.without(low, "zero or less, which a lognormal cannot be")
-    thinned = _thinned(series, choices.spacing) if choices.spacing and len(series) else series
+    kept = thinned(series, choices.spacing) if choices.spacing and len(series) else series
     with one_blas_thread:
-        found, gaps = _fit(thinned, series, choices)
-    diagnostics = (*diagnostics, *series.warnings, *(misfits(found, thinned) if found else ()))
+        found, posterior, gaps = _fit(kept, series, choices)
+    ranked = [Misfit(np.inf, text) for text in (*diagnostics, *series.warnings)]
+    ranked += sorted(misfits(found, posterior, kept), reverse=True) if found and posterior else []
+    doubts = tuple(own.text for own in ranked if own.effect >= MATTERS)
     fit = Fitted(
         read=read,
-        fitted=thinned,
+        fitted=kept,
         distribution=choices.distribution,
         held=choices.held,
         estimate=found,
-        status="failed" if found is None else "suspect" if diagnostics else "imprecise" if gaps else "ok",
-        warnings=(*gaps, *diagnostics),
-        doubts=diagnostics,
-        notes=(*series.notes, *remarks(found, thinned, choices.held)),
+        status="failed" if found is None else "suspect" if doubts else "imprecise" if gaps else "ok",
+        warnings=(
+            *(() if found else gaps),
+            *doubts,
+            *(gaps if found else ()),
+            *(own.text for own in ranked[len(doubts) :]),
+        ),
+        doubts=doubts,
+        notes=(*series.notes, *remarks(found, posterior, kept, choices.held)),
+        posterior=posterior,
+        transformation_cov=choices.transformation_cov,
+        averaging_length=choices.averaging_length,
     )
     if fit.valid_depths is None:
         return fit
@@ -210,20 +254,18 @@ def fit_series(read: Series, series: Series, choices: Choices, diagnostics: Sequ
     return replace(fit, notes=(*fit.notes, note))
 
 
-def _thinned(series: Series, spacing: float) -> Series:
-    """The first depth in each length of a hole, with the mean of the readings there."""
-    point = np.cumsum(np.r_[False, series.gaps > 0])
-    series = replace(series, value=(np.bincount(point, series.value) / np.bincount(point))[point])
-    repeats = np.r_[False, np.isfinite(series.gaps) & (np.diff(np.floor(series.depth / spacing + 1e-6)) == 0)]
-    return series.without(repeats, f"thinned to one in {spacing:g} m")
-
-
-def _fit(series: Series, unthinned: Series, choices: Choices) -> tuple[Estimate | None, list[str]]:
-    """The estimate, and what it leaves open."""
+def _fit(
+    series: Series, unthinned: Series, choices: Choices
+) -> tuple[Estimate | None, Posterior | None, list[str]]:
+    """The best fit, the posterior, and what the readings leave open."""
     if len(series) < _FEWEST:
-        return None, [f"Nothing can be fitted to {len(series)} readings. It takes {_FEWEST} or more."]
+        return None, None, [f"Nothing can be fitted to {len(series)} readings. It takes {_FEWEST} or more."]
     start = ordinary_trend(series, linear=choices.linear, logarithmic=choices.distribution == "lognormal")
     if np.abs(start.median(series.depth) - series.value).max() <= 1e-6 * np.abs(series.value).max():
-        return None, ["The readings lie exactly on a line, so there is no scatter to fit."]
+        return None, None, ["The readings lie exactly on a line, so there is no scatter to fit."]
     found = Estimate(series, unthinned, start, choices.held)
-    return found, list(unfixed(found, series))
+    posterior = posterior_of(series, found, choices.prior, choices.held)
+    # One exponential follows the shortest scale, or the cone's own smoothing, and promises too much averaging.
+    if posterior.two_scales or is_smooth(found, series) or (series.test == "cone" and found.theta is None):
+        found = at_medians(found, posterior, statistics_of(posterior)[1])
+    return found, posterior, list(unfixed(found, series))

@@ -3,12 +3,14 @@
 import json
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from georel.site.fitting.checks import gist
-from georel.site.fitting.layers import Stratum
+from georel.site.fitting.field import characteristic_ends, has_field
+from georel.site.fitting.layers import TRANSITION, Stratum
 from georel.site.fitting.likelihood import Interval
 from georel.site.fitting.result import DEEPEST, WILDEST, Fitted
 
@@ -48,7 +50,36 @@ def summary(fit: Fitted, strata: Sequence[Stratum]) -> str:
             shown = "not fixed" if value is None else _short(value)
             lines.append(f"  {label:<24}{shown:>10}   {span}".rstrip())
     lines += [_wrapped(f"Warning: {warning}") for warning in fit.warnings]
-    return "\n".join(lines + (_strata(strata) if strata else []))
+    parts = [(own.fit, own.top, own.bottom) for own in strata] or [(fit, fit.depth_min, fit.depth_max)]
+    return "\n".join(lines + (_strata(strata) if strata else _posterior(fit)) + _characteristic(fit, parts))
+
+
+def _posterior(fit: Fitted) -> list[str]:
+    lines = ["", f"{'90% ranges':<26}{'prior':<18}posterior"] * bool(fit.parameters)
+    for own in fit.parameters:
+        before, after = (
+            _span((points[0], points[2])) if points else "" for points in (own.prior, own.posterior)
+        )
+        lines.append(
+            f"  {own.name:<24}{before:<18}{after:<18}{'the prior decides' * own.prior_decides}".rstrip()
+        )
+    return lines
+
+
+def _characteristic(fit: Fitted, parts: Sequence[tuple[Fitted | None, float, float]]) -> list[str]:
+    unit, lines = f" {fit.fitted.unit}" if fit.fitted.unit else "", []
+    for own, top, bottom in parts:
+        if ends := own and characteristic_ends(own, top, bottom):
+            first, last = map(_short, ends["values"])
+            lines.append(f"  {first}{unit} at {top:.2f} m, and {last}{unit} at {bottom:.2f} m")
+    shared = f", and a transformation cov of {fit.transformation_cov:.2g}" * bool(fit.transformation_cov)
+    heading = f"Characteristic value: the 5% fractile of a {fit.averaging_length:g} m average"
+    return [
+        "",
+        heading,
+        *lines,
+        f"  It includes the soil's scatter and the statistical uncertainty{shared}.",
+    ] * bool(lines)
 
 
 def _strata(strata: Sequence[Stratum]) -> list[str]:
@@ -83,34 +114,84 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
 
 
+def _name(fit: Fitted) -> str:
+    series = fit.fitted
+    name = series.kind if series.kind != "other" else re.sub(r"\W+", "_", series.name, flags=re.A).strip("_")
+    return name or "value"
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{key} = {_toml(own)}' for key, own in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)
+
+
+def data_block(fit: Fitted, strata: Sequence[Stratum], keys: Mapping[str, Any]) -> str:
+    """For [inputs]: entries that fit the data afresh with these `keys`, and so carry the whole posterior."""
+
+    def entry(name: str, stratum: Stratum, reach: tuple[float, float]) -> str:
+        assert stratum.fit is not None
+        if not has_field(stratum.fit) or stratum.fit.doubts:
+            return _layer(name, stratum.fit, reach)
+        number = strata.index(stratum)  # the range keeps clear of each boundary, wherever that is in a hole
+        above, below = (
+            TRANSITION + 2 * strata[i].top_std if 0 < i < len(strata) else 0 for i in (number, number + 1)
+        )
+        most = (stratum.bottom - stratum.top) / 3
+        span = [round(stratum.top + min(above, most), 2), round(stratum.bottom - min(below, most), 2)]
+        level = {"trend": "constant"} if stratum.fit.trend and not stratum.fit.trend[1] else {}
+        return f"{name} = {_toml({**keys, 'depth_range': span, **level})}"
+
+    layers, lines = _above_sand(strata)
+    if len(layers) > 1:
+        return "\n".join(_layered(_name(fit), layers, not lines, entry) + lines)
+    return "\n".join(
+        [entry(_name(fit), layers[0], (0.0, DEEPEST)) if layers else f"{_name(fit)} = {_toml(keys)}", *lines]
+    )
+
+
+def _above_sand(strata: Sequence[Stratum]) -> tuple[list[Stratum], list[str]]:
+    """The strata down to the last that has an su, and a comment on any sand below."""
+    layers, lines = list(strata), []
+    while layers and layers[-1].fit is None:
+        lines = [f"# Below {layers.pop().top:.2f} m is sand, which has no su. Keep the model above it."]
+    return layers, lines
+
+
 def paste_block(fit: Fitted, strata: Sequence[Stratum]) -> str:
-    """For [inputs]: one entry, or one for each stratum and one that joins them.
+    """For [inputs], as numbers: one entry, or one for each stratum and one that joins them.
 
     What cannot be known is a placeholder, which a study refuses.
     """
-    series = fit.fitted
-    name = series.kind if series.kind != "other" else re.sub(r"\W+", "_", series.name, flags=re.A).strip("_")
-    name, layers, lines = name or "value", list(strata), []
-    while layers and layers[-1].fit is None:
-        lines = [f"# Below {layers.pop().top:.2f} m is sand, which has no su. Keep the model above it."]
+    name, (layers, lines) = _name(fit), _above_sand(strata)
     if len(layers) > 1:
-        return "\n".join(_layered(name, layers, open_below=not lines) + lines)
+        heading = (
+            "# These numbers take the fits as certain. Remove a layer's doubts once you have settled them."
+        )
+        entries = _layered(
+            name, layers, not lines, lambda layer, own, reach: _layer(layer, own.fit or fit, reach)
+        )
+        return "\n".join([heading, *entries, *lines])
     if layers and layers[0].fit is not None and layers[0].fit.estimate is not None:
         fit = layers[0].fit
     if fit.estimate is None:
         return "# Nothing was fitted."
     keys = _keys(fit, fit.mean_table(), fit.scale_of_fluctuation)
     span = f"from {fit.fitted.depth.min():g} to {fit.fitted.depth.max():g} m"
-    heading = f"# Fitted {span}; status: {fit.status}. These numbers take the trend as certain."
+    heading = f"# Fitted {span}; status: {fit.status}. These numbers take the fit as certain."
     return "\n".join([heading, _entry(name, keys, [gist(note) for note in fit.doubts]), *lines])
 
 
-def _layered(name: str, strata: Sequence[Stratum], open_below: bool) -> list[str]:
+def _layered(
+    name: str,
+    strata: Sequence[Stratum],
+    open_below: bool,
+    entry: Callable[[str, Stratum, tuple[float, float]], str],
+) -> list[str]:
     """Each mean is level beyond its stratum, except that a clear gain goes on below the deepest reading."""
-    lines = [
-        "# These numbers take the trends as certain. Remove a layer's doubts once you have settled them."
-    ]
-    layers, boundaries = [], []
+    lines, layers, boundaries = [], [], []
     for number, stratum in enumerate(strata, 1):
         layers.append(layer := f"{name}_{number}")
         span, fit = f"from {stratum.top:.2f} to {stratum.bottom:.2f} m", stratum.fit
@@ -121,7 +202,7 @@ def _layered(name: str, strata: Sequence[Stratum], open_below: bool) -> list[str
         else:
             onward = number == len(strata) and open_below and fit.gains
             reach = (0.0 if number == 1 else stratum.top, DEEPEST if onward else stratum.bottom)
-            lines += [f"# Fitted {span}; status: {fit.status}.", _layer(layer, fit, reach)]
+            lines += [f"# Fitted {span}; status: {fit.status}.", entry(layer, stratum, reach)]
         if number > 1 and stratum.top_std < _LEVEL:
             boundaries.append(f"{stratum.top:.2f}")
         elif number > 1:
@@ -167,6 +248,8 @@ def _keys(
     else:
         keys["std"] = _number(fit.estimate.std)
     keys["scale_of_fluctuation"] = _scales(scales)
+    if fit.transformation_cov:
+        keys["transformation_cov"] = _number(fit.transformation_cov)
     if fit.valid_depths:
         keys["valid_depths"] = f"[{', '.join(map(_number, fit.valid_depths))}]"
     return keys

@@ -1,9 +1,12 @@
 """From files to one series: units, signs, holes, and the rows that cannot be used."""
 
+import glob
+import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +28,29 @@ MAX_FILES = 10_000
 MAX_READINGS = 5_000_000
 _LARGEST = 1e12
 _LEVEL = re.compile(r"\b(elev(ation)?|level|el|rl|kote|niveau|nap)\b|標高|标高|高程|표고", re.IGNORECASE)
+_VANE = re.compile(r"vane|\b([sc] ?u ?f?v|fvt?)\b|ving|ベーン|十字板", re.IGNORECASE)
+_TESTS = re.compile(
+    rf"{_VANE.pattern}|triax|fall ?cone|unconfined|\b(uu|dss|qu|ucs|lab)\b|三軸", re.IGNORECASE
+)
 _NAMES = {"su": "undrained strength", "qc": "cone resistance", "qt": "cone resistance"}
+
+
+def matching(names: Iterable[Path], apart: Collection[Path] = ()) -> list[Path]:
+    """The files, with each pattern such as `cones/*.cpt` replaced by its matches, other than those `apart`."""
+    found, others = list[Path](), {os.path.abspath(path) for path in apart}
+    for name in names:
+        start = next((i for i, part in enumerate(name.parts) if re.search(r"[*?]", part)), None)
+        if start is None or os.path.exists(name):
+            found.append(name)
+            continue
+        folder = Path(*name.parts[:start])
+        matches = glob.iglob(str(Path(*name.parts[start:])), root_dir=folder)
+        files = (folder / own for own in matches if (folder / own).is_file() and not own.startswith("~$"))
+        own = sorted(islice((file for file in files if os.path.abspath(file) not in others), MAX_FILES + 1))
+        if not own:
+            raise InputError(f"No file matches {name}.")
+        found += own
+    return found
 
 
 def read_series(paths: Sequence[Path], layout: Layout, prefer_cone: bool = False) -> Series:
@@ -87,6 +112,7 @@ def series_from(source: Source, label: str) -> Series:
         source=table.source,
         name=name,
         kind=source.kind,
+        test=_test(source),
         unit=unit,
         unit_stated=unit_stated,
         unused=source.unused,
@@ -100,6 +126,8 @@ def series_from(source: Source, label: str) -> Series:
         drift=_stress(source, "zero_after", np.nan) - _stress(source, "zero_before", np.nan),
         typed=np.zeros(len(table), dtype=bool),
         drained=np.zeros(len(table), dtype=bool),
+        artefact=np.zeros(len(table), dtype=np.int8),
+        lowered=np.zeros(len(table)),
         left_out={reason: count for reason, count in source.left_out.items() if count},
         notes=tuple(notes),
         warnings=tuple(source.warnings),
@@ -118,6 +146,14 @@ def _apply_test(source: Source) -> None:
         raise source.error(
             f"test = {test} says what an unknown column holds, but this is {held}. Leave it out."
         )
+
+
+def _test(source: Source) -> str:
+    """The kind of test that gave a strength, where the format or the column's name tells."""
+    name = source.series or re.sub(r"[\W_]+", " ", source.columns["value"])
+    if source.kind != "su" or not (source.series or source.unconfined or _TESTS.search(name)):
+        return ""
+    return "vane" if _VANE.search(name) else "laboratory test"
 
 
 def _option_notes(source: Source) -> Iterator[str]:

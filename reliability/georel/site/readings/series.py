@@ -25,11 +25,14 @@ class Series:
 
     NaN is unknown. `drift` is how far the cone's zero moved. `typed` marks the readings whose soil type is
     known, and `drained` those in sand. `file` is the name of a file that holds only that reading's hole.
+    `test` is the kind of test behind a strength, if that is known. `artefact` is 0 for a sound reading.
+    `lowered` is how far a datum has added to a reading's depth.
     """
 
     source: str
     name: str
     kind: Kind
+    test: str
     unit: str | None
     unit_stated: bool
     unused: tuple[str, ...]
@@ -54,6 +57,8 @@ class Series:
     drift: Array
     typed: NDArray[np.bool_]
     drained: NDArray[np.bool_]
+    artefact: NDArray[np.int8]
+    lowered: Array
     left_out: Mapping[str, int]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -150,6 +155,7 @@ def merge(parts: Sequence[Series], labels: Sequence[str]) -> Series:
     columns: dict[str, Any] = {name: np.concatenate([getattr(p, name) for p in ready]) for name in _BY_ROW}
     merged = replace(
         first,
+        test=max(part.test for part in parts),
         source=", ".join(part.source for part in parts[:3]) + (", ..." if parts[3:] else ""),
         left_out=dict(sum((Counter(part.left_out) for part in parts), Counter())),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
@@ -179,6 +185,14 @@ def select(series: Series, holes: object, depth_range: object) -> Series:
     if (count := len(series.holes)) > MAX_HOLES:
         raise series.error(f"there are {count:,} holes, and the limit is {MAX_HOLES:,}. Choose with holes.")
     return series.take(np.lexsort((series.value, series.depth, series.hole))).or_refuse()
+
+
+def thinned(series: Series, spacing: float) -> Series:
+    """The first depth in each length of a hole, with the mean of the readings there."""
+    point = np.cumsum(np.r_[False, series.gaps > 0])
+    series = replace(series, value=(np.bincount(point, series.value) / np.bincount(point))[point])
+    repeats = np.r_[False, np.isfinite(series.gaps) & (np.diff(np.floor(series.depth / spacing + 1e-6)) == 0)]
+    return series.without(repeats, f"thinned to one in {spacing:g} m")
 
 
 def check_count(option: str, count: int) -> None:

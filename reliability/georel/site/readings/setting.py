@@ -11,8 +11,9 @@ from georel.errors import InputError
 from georel.site.options import Cone, bounded
 from georel.site.readings.series import Series, check_count, find_hole
 
-_APART = 0.5  # m: holes closer than this along an axis stand at one place on it
+APART = 0.5  # m: holes closer than this along an axis stand at one place on it
 _FAR = 2000.0  # m
+_FAR_FROM_GROUND = 20.0  # m
 _DEGREES = 0.1  # holes that all stand closer than this, though not at one place, are not given in m
 
 
@@ -54,18 +55,43 @@ def in_one_grid(series: Series) -> Series:
     )
 
 
-def place(
-    series: Series, spec: Mapping[str, Any], scales: Mapping[str, float]
-) -> tuple[Array, Array, list[str]]:
-    """Each reading's x (across) and y (along), with warnings, if a field can be conditioned on them.
+def below_datum(series: Series, datum: object) -> Series:
+    """The series with its depths measured from the level `datum`, so that holes are pooled by level."""
+    level = bounded("datum", datum, -np.inf, hint=" It is the level at which z = 0.")
+    if (unknown := np.isnan(series.level)).any():
+        hole = series.hole[unknown][0]
+        raise series.error(
+            f"datum needs the ground level of hole {hole}. Give coordinates, with a column level."
+        )
+    lowered = level - series.level
+    series = replace(series, depth=series.depth + lowered, lowered=lowered)
+    if np.abs(lowered).min() > _FAR_FROM_GROUND:
+        away = f"{np.abs(lowered).min():.3g} m"
+        series = series.warning(
+            f"The datum is {away} from the ground at the nearest hole. It is a level: check it."
+        )
+    return series.without(series.depth < 0, "above the datum")
+
+
+def in_structure_axes(series: Series, spec: Mapping[str, Any]) -> tuple[Array, Array]:
+    """Each reading's x (across) and y (along).
 
     `origin` is where x = y = 0 lies in the file's coordinates, and `bearing` is the direction of y in
     degrees clockwise from the file's north. x points to the right of y.
     """
     east, north = _point("origin", spec.get("origin", (0, 0)))
     angle = np.radians(bounded("bearing", spec.get("bearing", 0), -360, 360))
-    x = (series.x - east) * np.cos(angle) - (series.y - north) * np.sin(angle)
-    y = (series.x - east) * np.sin(angle) + (series.y - north) * np.cos(angle)
+    east_of, north_of = series.x - east, series.y - north
+    return east_of * np.cos(angle) - north_of * np.sin(angle), east_of * np.sin(angle) + north_of * np.cos(
+        angle
+    )
+
+
+def place(
+    series: Series, spec: Mapping[str, Any], scales: Mapping[str, float]
+) -> tuple[Array, Array, list[str]]:
+    """Each reading's x and y, with warnings, if a field can be conditioned on them."""
+    x, y = in_structure_axes(series, spec)
     several, notes = len(series.holes) > 1, []
     if np.isnan(x).any():
         if several or "y" in scales:
@@ -79,7 +105,7 @@ def place(
             notes.append("The hole has no position, so it is taken to stand on the centre line, at x = 0.")
     placed = {"x": x, "y": y}
     for axis, along in placed.items():
-        if axis not in scales and np.ptp(along) > _APART:
+        if axis not in scales and np.ptp(along) > APART:
             raise InputError(
                 f"The holes are up to {np.ptp(along):.3g} m apart along {axis}, but there is no θ along it, "
                 f"so the field cannot match them all. Give scale_of_fluctuation.{axis}, or choose one hole."
@@ -109,7 +135,10 @@ def with_setting(series: Series, cone: Cone | None) -> Series:
         datums = np.unique(series.datum[known])[:3]
         spans = [f"{_span(level[series.datum == datum])} {datum}".strip() for datum in datums]
         pooled = ", and the holes are pooled by depth, not by level" if np.ptp(level[known]) > 0 else ""
-        notes.append(f"The ground level is {' and '.join(spans)}. Depths are from the ground{pooled}.")
+        depths = f"Depths are from the ground{pooled}." + " Give datum to pool them by level." * bool(pooled)
+        if series.lowered.any():
+            depths = f"Depths are from the datum, at {(level + series.lowered)[0]:g} m."
+        notes.append(f"The ground level is {' and '.join(spans)}. {depths}")
     if (series.water_depth > 0).any():
         use = _zeroing(series, cone) if is_cone else "Depths are taken to be from the bed."
         notes.append(f"The file gives a water depth of {_span(series.water_depth)}. {use}")

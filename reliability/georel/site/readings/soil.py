@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from georel.contract import Array
+from georel.site.options import Cone
 from georel.site.readings.series import Series, listed
+from georel.site.readings.stresses import WATER, overburden, pore_pressure
 
-WATER = 10.0  # kN/m³, between fresh and sea water
 DRAINED = "in sand or other drained soil, which has no su"
 _ATMOSPHERE = 100.0  # kPa
 _CAP = 1.7  # on the correction for stress, which would otherwise turn every clay near the surface into sand
@@ -33,14 +34,15 @@ def behaviour_index(net: Array, friction: Array, effective: Array) -> Array:
     return index
 
 
-def classified(series: Series, qt: Array, unit_weight: float, water_depth: float) -> Series:
+def classified(series: Series, qt: Array, cone: Cone) -> Series:
     """The series, sorted by hole and depth, with `drained` set and a note of how. `qt` is in kPa.
 
-    The groundwater is hydrostatic, from the depth that the file gives or else from the surface.
+    Unless the cone gives it, the groundwater is at the depth that the file gives, or else at the surface.
     """
-    still = WATER * np.maximum(series.depth - np.maximum(np.nan_to_num(series.water_table), 0), 0)
-    effective = np.maximum(unit_weight * series.depth - still, 1.0)
-    net = np.maximum(qt - unit_weight * series.depth - WATER * water_depth, 1.0)
+    depth, water_depth = series.depth - series.lowered, cone.water_depth
+    table = np.maximum(np.nan_to_num(series.water_table), 0) if cone.pressures is None else cone.pressures
+    total, still = overburden(depth, cone.weights), pore_pressure(depth, table)
+    effective, net = np.maximum(total - still, 1.0), np.maximum(qt - total - WATER * water_depth, 1.0)
     index = behaviour_index(net, np.where(series.fs > 0, series.fs, np.nan), effective)
     excess = np.where(np.isinf(series.u2), np.nan, series.u2) - still - WATER * water_depth
     for rows in series.by_hole().values():
@@ -61,8 +63,11 @@ def classified(series: Series, qt: Array, unit_weight: float, water_depth: float
     ] * bool(by_pressure.any())
     if routes:
         stated = np.isfinite(series.water_table).any()
-        table = f"the file's depth of {np.nanmedian(series.water_table):g} m" if stated else "the surface"
-        series = series.noting(f"Soil type is from {' and '.join(routes)}, with groundwater at {table}.")
+        water = (
+            f"at the file's depth of {np.nanmedian(series.water_table):g} m" if stated else "at the surface"
+        )
+        water = water if cone.groundwater is None else "as given"
+        series = series.noting(f"Soil type is from {' and '.join(routes)}, with groundwater {water}.")
     if drained.any():
         medians = [
             f"{name} {round(float(np.median(known)), 2) + 0.0:.2f}"

@@ -8,9 +8,10 @@ from georel.contract import Array
 from georel.files.units import kilopascals
 from georel.site.options import Cone
 from georel.site.readings.series import Series, listed
-from georel.site.readings.soil import WATER, classified
+from georel.site.readings.soil import classified
+from georel.site.readings.stresses import WATER, overburden
 
-_USUAL_WEIGHT = 18.0  # kN/m³, which serves to name the soil where no su is asked for
+_USUAL = Cone(nkt=15.0, unit_weight=18.0)  # it serves to name the soil where no su is asked for
 
 
 def converted(series: Series, cone: Cone | None) -> Series:
@@ -19,12 +20,14 @@ def converted(series: Series, cone: Cone | None) -> Series:
     A cone's readings in sand are marked as `drained`, and are still there.
     """
     is_cone = series.kind in ("qc", "qt")
-    series = series.without(series.depth < series.top - 1e-9, "in the predrilled part of the hole")
+    series = series.without(
+        series.depth - series.lowered < series.top - 1e-9, "in the predrilled part of the hole"
+    )
     if cone is not None and not is_cone:
         raise series.error(f"nkt was given, but the series is {series.name}, not cone resistance.")
     factor = kilopascals(series.unit or "")
     if cone is None and is_cone and factor and len(series):
-        return classified(series, _roughly_corrected(series, factor), _USUAL_WEIGHT, 0.0)
+        return classified(series, _roughly_corrected(series, factor), _USUAL)
     if cone is None and (is_cone or (series.kind == "other" and factor is None)):
         return series
     if factor is None:
@@ -84,14 +87,17 @@ def _corrected(series: Series, cone: Cone) -> Series:
 
 
 def _from_cone(series: Series, cone: Cone) -> Series:
-    qt, overburden = series.value, cone.unit_weight * series.depth + WATER * cone.water_depth
-    water = f" − {WATER * cone.water_depth:g}" if cone.water_depth else ""
-    series = replace(series, value=(qt - overburden) / cone.nkt, kind="su").noting(
-        f"su = (qt − {cone.unit_weight:g} z{water}) / {cone.nkt:g}. The uncertainty of Nkt is not in the fit."
+    qt, total = (
+        series.value,
+        overburden(series.depth - series.lowered, cone.weights) + WATER * cone.water_depth,
     )
+    soil = "σv0" if isinstance(cone.weights, tuple) else f"{cone.weights:g} z"
+    water = f" − {WATER * cone.water_depth:g}" if cone.water_depth else ""
+    series = replace(series, value=(qt - total) / cone.nkt, kind="su", test="cone")
+    series = series.noting(f"su = (qt − {soil}{water}) / {cone.nkt:g}.")
     if cone.water_depth and not (series.water_depth > 0).any():
         series = series.noting(
             f"water_depth is taken as {cone.water_depth:g} m of free water over the ground, not as the depth "
             f"of the groundwater. It lowers su by {WATER * cone.water_depth / cone.nkt:.2g} kPa."
         )
-    return classified(series, qt, cone.unit_weight, cone.water_depth)
+    return classified(series, qt, cone)

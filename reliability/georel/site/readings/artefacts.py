@@ -1,0 +1,128 @@
+"""Readings of a cone that say more of the test, or of a stone, than of the clay.
+
+Each is told by how far it leaves the running median of its sounding, against the scatter about that median
+(the filter of Hampel 1974). The kinds are those of Lunne, Robertson and Powell (1997).
+
+A low reading is left out only if it recurs at the length of a rod, or is thinner than the cone and shows in
+no other hole. So a weak seam stays.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from georel.contract import Array
+from georel.files.units import kilopascals
+from georel.site.readings.series import Series
+
+REASONS = (
+    "",
+    "in open hole, where the cone meets less than the weight of water",
+    "at the start of a sounding, before the cone is fully in the soil",
+    "dips at rod changes",
+    "single low readings, thinner than the cone, that no other hole shows",
+    "peaks at stones, shells or thin lenses of sand",
+)
+_OPEN, _START, _ROD, _LONE, _PEAK = range(1, 6)
+_RODS = (3.0, 2.0, 1.5, 1.2, 1.0, 0.9144)  # m
+_SLIP = 0.08  # m that a rod change may lie from where the others put it
+_WIDEST_DIP, _CONE, _WIDEST_PEAK, _ENTRY, _SEAM = 0.125, 0.045, 0.5, 0.2, 0.4  # m
+_COARSEST = 0.11  # m between readings
+
+Rows = NDArray[np.intp]
+
+
+def _departures(logs: Array, length: float, spacing: float) -> tuple[Array, Array]:
+    """From the running median over `length`: as they are, and in standard deviations."""
+
+    def median(values: Array, over: float) -> Array:
+        return np.asarray(ndimage.median_filter(values, max(int(over / spacing) | 1, 5), mode="mirror"))
+
+    off = logs - ndimage.median_filter(logs, max(int(length / spacing) | 1, 5), mode="nearest")
+    usual = max(float(np.quantile(np.abs(off), 0.8)) / 1.28, 0.005)
+    return off, off / np.maximum(1.48 * median(np.abs(off), 2.0), usual)
+
+
+def _runs(core: NDArray[np.bool_], flank: NDArray[np.bool_]) -> list[Rows]:
+    """The unbroken stretches of `flank` that hold any of `core`."""
+    labels, _ = ndimage.label(flank | core)
+    return [np.flatnonzero(labels == number) for number in np.unique(labels[core])]
+
+
+def _rod_changes(depth: Array, dips: list[Rows], strong: NDArray[np.bool_], spacing: float) -> list[Rows]:
+    """The dips that recur at one rod's length, if half of the places have a `strong` one."""
+    places, best = np.array([depth[rows[0]] for rows in dips]), list[Rows]()
+    most = 2.0
+    for rod in _RODS if strong.sum() >= 3 else ():
+        for anchor in places[strong]:
+            turns = (places - anchor) / rod
+            hits = np.abs(turns - turns.round()) * rod <= _SLIP + 1e-9
+            count = len(np.unique(turns[hits & strong].round()))
+            if count > most and count >= 0.5 * (np.ptp(depth) // rod):
+                most, best = count, [dips[index] for index in np.flatnonzero(hits)]
+    widest = 2 * np.median([len(rows) for rows in best] or 0) + _CONE / 2 / spacing
+    return [rows for rows in best if len(rows) <= widest]
+
+
+def _in_hole(depth: Array, value: Array) -> tuple[NDArray[np.int8], Array]:
+    """Each reading's kind, with `value` in kPa. Then the depths of the other dips, which may be seams."""
+    kind = np.zeros(len(depth), np.int8)
+    first = int(np.argmax(value > 10 * depth))
+    first *= bool(depth[first] - depth[0] >= _ENTRY)
+    kind[:first], own, depth = _OPEN, kind[first:], depth[first:]
+    if len(depth) < 30 or not 0 < (spacing := float(np.median(np.diff(depth)))) <= _COARSEST:
+        return kind, depth[:0]
+    logs = np.log(np.maximum(value[first:], 0.01 * max(float(np.median(value)), 1.0)))
+    (off, score), (sharp, sharpness) = (_departures(logs, length, spacing) for length in (1.0, 0.3))
+
+    for rows in _runs((score > 4.5) & (off > 0.15), score > 1.5):
+        if len(rows) * spacing <= _WIDEST_PEAK:
+            own[rows] = _PEAK
+    dips = _runs((sharpness < -2.5) & (sharp < -0.04), sharpness < -1.5)
+    dips = [rows for rows in dips if len(rows) * spacing <= _WIDEST_DIP]
+    least = np.array([sharpness[rows].min() for rows in dips])
+    for rows, low in zip(dips, least, strict=True):
+        if low < -6 and sharp[rows].min() < -0.2 and len(rows) * spacing <= _CONE:
+            own[rows] = _LONE
+    for rows in _rod_changes(depth, dips, least < -4, spacing):
+        own[rows] = _ROD
+    below = logs[(depth > depth[0] + _ENTRY) & (depth <= depth[0] + 3 * _ENTRY)]
+    entered = int(np.argmax(logs > np.median(below) - max(0.35, 3 * below.std()))) if below.size else 0
+    own[: entered * bool(depth[entered] - depth[0] <= _ENTRY)] = _START
+    return kind, depth[(own == _LONE) | ((own == 0) & (score < -3))]
+
+
+def with_artefacts(series: Series) -> Series:
+    """A cone's whole soundings, with each reading's `artefact`: its index in `REASONS`."""
+    if series.kind not in ("qc", "qt") or not (factor := kilopascals(series.unit or "")):
+        return series
+    kind, seams = np.zeros(len(series), np.int8), []
+    holes = [rows[np.argsort(series.depth[rows], kind="stable")] for rows in series.by_hole().values()]
+    for number, rows in enumerate(holes):
+        if (rows := rows[~(series.depth[rows] < series.top[rows] - 1e-9)]).size:
+            kind[rows], depths = _in_hole(series.depth[rows], factor * series.value[rows])
+            seams += [(number, own, series.level[rows[0]] - own) for own in depths]
+    hole, depth, level = np.reshape(seams, (-1, 3)).T
+    for row in np.flatnonzero(kind == _LONE):
+        apart = np.fmin(
+            np.abs(depth - series.depth[row]), np.abs(level - series.level[row] + series.depth[row])
+        )
+        kind[row] *= not ((apart <= _SEAM) & (hole != series.index[row])).any()
+    return replace(series, artefact=kind)
+
+
+def without_artefacts(series: Series) -> Series:
+    """The series less those that are in clay, each counted under its reason. Sand is dealt with apart."""
+    for kind in np.unique(series.artefact[series.artefact > 0]):
+        rows = (series.artefact == kind) & (~series.drained | (kind == _OPEN))
+        if rows.any() and kind != _START:
+            depths = np.unique(series.depth[rows].round(1))
+            depths = depths[np.diff(depths, prepend=-np.inf) > 0.25]
+            where = (
+                ", ".join(f"{depth:g}" for depth in depths[:12]) + " m" + " and deeper" * (len(depths) > 12)
+            )
+            series = series.noting(f"Left out near {where}: {REASONS[kind]}.")
+        series = series.without(rows, REASONS[kind])
+    return series
