@@ -16,6 +16,7 @@ from scipy import ndimage
 from georel.contract import Array
 from georel.files.units import kilopascals
 from georel.site.readings.series import Series
+from georel.site.readings.soil import DRAINED
 
 REASONS = (
     "",
@@ -24,25 +25,27 @@ REASONS = (
     "dips at rod changes",
     "single low readings, thinner than the cone, that no other hole shows",
     "peaks at stones, shells or thin lenses of sand",
+    "raised by the sand beside them, which a cone feels from 0.15 m away",
 )
-_OPEN, _START, _ROD, _LONE, _PEAK = range(1, 6)
+_OPEN, _START, _ROD, _LONE, _PEAK, _FLANK = range(1, 7)
 _RODS = (3.0, 2.0, 1.5, 1.2, 1.0, 0.9144)  # m
 _SLIP = 0.08  # m that a rod change may lie from where the others put it
 _WIDEST_DIP, _CONE, _WIDEST_PEAK, _ENTRY, _SEAM = 0.125, 0.045, 0.5, 0.2, 0.4  # m
+_FELT = 0.15  # m
 _COARSEST = 0.11  # m between readings
 
 Rows = NDArray[np.intp]
 
 
+def _median(values: Array, length: float, spacing: float) -> Array:
+    return np.asarray(ndimage.median_filter(values, max(int(length / spacing) | 1, 5), mode="mirror"))
+
+
 def _departures(logs: Array, length: float, spacing: float) -> tuple[Array, Array]:
     """From the running median over `length`: as they are, and in standard deviations."""
-
-    def median(values: Array, over: float) -> Array:
-        return np.asarray(ndimage.median_filter(values, max(int(over / spacing) | 1, 5), mode="mirror"))
-
-    off = logs - ndimage.median_filter(logs, max(int(length / spacing) | 1, 5), mode="nearest")
+    off = logs - _median(logs, length, spacing)
     usual = max(float(np.quantile(np.abs(off), 0.8)) / 1.28, 0.005)
-    return off, off / np.maximum(1.48 * median(np.abs(off), 2.0), usual)
+    return off, off / np.maximum(1.48 * _median(np.abs(off), 2.0, spacing), usual)
 
 
 def _runs(core: NDArray[np.bool_], flank: NDArray[np.bool_]) -> list[Rows]:
@@ -88,8 +91,7 @@ def _in_hole(depth: Array, value: Array) -> tuple[NDArray[np.int8], Array]:
             own[rows] = _LONE
     for rows in _rod_changes(depth, dips, least < -4, spacing):
         own[rows] = _ROD
-    below = logs[(depth > depth[0] + _ENTRY) & (depth <= depth[0] + 3 * _ENTRY)]
-    entered = int(np.argmax(logs > np.median(below) - max(0.35, 3 * below.std()))) if below.size else 0
+    entered = int(np.argmax((sharp > -0.2) | (sharpness > -3)))
     own[: entered * bool(depth[entered] - depth[0] <= _ENTRY)] = _START
     return kind, depth[(own == _LONE) | ((own == 0) & (score < -3))]
 
@@ -113,16 +115,30 @@ def with_artefacts(series: Series) -> Series:
     return replace(series, artefact=kind)
 
 
+def _feeling_sand(series: Series) -> NDArray[np.bool_]:
+    """The readings in clay that are raised by sand just above or below them."""
+    found = np.zeros(len(series), bool)
+    for rows in series.by_hole().values() if (series.spacing or np.inf) <= _COARSEST else ():
+        sand, clay = series.depth[rows[series.drained[rows]]], rows[~series.drained[rows]]
+        if sand.size and len(clay) > 10:
+            before, after = np.searchsorted(sand, series.depth[clay] + [[-_FELT], [_FELT]])
+            usual = _median(series.value[clay], 1.5, series.spacing or 1.0)
+            found[clay] = (after > before) & (series.value[clay] > 1.15 * usual)
+    return found
+
+
 def without_artefacts(series: Series) -> Series:
-    """The series less those that are in clay, each counted under its reason. Sand is dealt with apart."""
+    """The series less its artefacts, each counted under its reason. Sand that is no thin lens stays."""
+    if series.test != "cone":
+        return series
+    series = series.without(series.drained & (series.artefact == _PEAK) & (series.drained.mean() < 0.5), DRAINED)
+    series = replace(series, artefact=np.where(_feeling_sand(series), _FLANK, series.artefact).astype(np.int8))
     for kind in np.unique(series.artefact[series.artefact > 0]):
         rows = (series.artefact == kind) & (~series.drained | (kind == _OPEN))
         if rows.any() and kind != _START:
             depths = np.unique(series.depth[rows].round(1))
             depths = depths[np.diff(depths, prepend=-np.inf) > 0.25]
-            where = (
-                ", ".join(f"{depth:g}" for depth in depths[:12]) + " m" + " and deeper" * (len(depths) > 12)
-            )
+            where = ", ".join(f"{z:g}" for z in depths[:12]) + " m" + " and deeper" * (len(depths) > 12)
             series = series.noting(f"Left out near {where}: {REASONS[kind]}.")
         series = series.without(rows, REASONS[kind])
-    return series
+    return series.or_refuse()
