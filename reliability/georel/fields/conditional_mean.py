@@ -7,6 +7,7 @@ Many readings are solved for by conjugate gradients, with slabs of neighbouring 
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ import scipy
 
 from georel.contract import Array
 from georel.errors import InputError
+from georel.inputs.autocorrelation import exponential
 
-_SLAB = 400
+_SLAB = 200
 _MOST_DEPTHS = 4000
 """More different depths than this are rounded to as many even steps: 5 mm in 20 m."""
 _VALUES = 2**20
@@ -51,6 +53,15 @@ class ConditionalMean:
         return np.asarray(np.einsum("...h,...hc->...c", plan, down.reshape(*np.shape(z), *down.shape[1:])))
 
 
+def _product(depths: Array, theta: float, model: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """The correlation between rising depths, times columns. An exponential one is two recursions."""
+    if model is not exponential:
+        return model((depths[:, None] - depths) / theta).__matmul__
+    band = np.array([np.ones(len(depths)), np.append(-model(np.diff(depths) / theta), 0.0)])
+    solve = partial(scipy.linalg.lapack.dtbtrs, band, uplo="L")
+    return lambda values: np.asarray(solve(values)[0] + solve(values, trans="T")[0] - values)
+
+
 def conditional_mean(
     nested: Nested, model: Callable[[Array], Array], places: Array, scores: Array, noise: float
 ) -> ConditionalMean:
@@ -72,7 +83,8 @@ def conditional_mean(
     def correlation(own: Array, theta: float) -> Array:
         return model((own[:, None] - own) / theta)
 
-    downs = [correlation(depths, thetas.get("z", np.inf)) for _, thetas in nested]
+    vertical = [thetas.get("z", np.inf) for _, thetas in nested]
+    downs = [_product(depths, theta, model) for theta in vertical]
     plans = [
         share
         * correlation(holes[:, 0], own.get("x", np.inf))
@@ -87,8 +99,11 @@ def conditional_mean(
         return found.reshape(len(depths), len(holes), -1)
 
     def factor(own: Any) -> Any:
-        pairs = zip(downs, plans, strict=True)
-        between = sum(a[np.ix_(depth[own], depth[own])] * b[np.ix_(hole[own], hole[own])] for a, b in pairs)
+        levels, level = np.unique(depths[depth[own]], return_inverse=True)
+        between = sum(
+            correlation(levels, theta)[level][:, level] * plan[hole[own]][:, hole[own]]
+            for theta, plan in zip(vertical, plans, strict=True)
+        )
         return scipy.linalg.cho_factor(between + np.diag(errors[own]))
 
     def by_slabs(values: Array) -> Array:
@@ -99,7 +114,10 @@ def conditional_mean(
 
     def covariance_times(weights: Array) -> Array:
         full = table(weights := weights.reshape(len(cells), -1))
-        total = sum(plan @ np.tensordot(down, full, 1) for down, plan in zip(downs, plans, strict=True))
+        total = sum(
+            plan @ down(full.reshape(len(full), -1)).reshape(full.shape)
+            for down, plan in zip(downs, plans, strict=True)
+        )
         return np.asarray(np.reshape(total, (-1, weights.shape[1]))[cells] + errors[:, None] * weights)
 
     means = np.column_stack([np.bincount(cell, column) / counts for column in scores.T])

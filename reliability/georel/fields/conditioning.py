@@ -100,11 +100,16 @@ class Conditioning:
 
     def krigings(self, thetas: Mapping[str, float], noise: Array) -> Iterator[Kriging]:
         """For each neighbourhood."""
+        readings = np.concatenate([*self.places.values(), self.nodes["y"]]).tobytes()
+        if self.field.memo.get("pooled", [None])[0] != readings:  # only the latest pooling is kept
+            self.field.memo["pooled"] = readings, {}
+        memos = self.field.memo["pooled"][1]
         for sections, rows, _ in self.neighbourhoods:
+            memo = memos.setdefault((*thetas.items(), rows.tobytes(), noise[rows].tobytes()), {})
             nodes = self.nodes | {"y": self.nodes["y"][sections]}
             places = {axis: own[rows] for axis, own in self.places.items()}
             hole = np.unique(self.hole[rows], return_inverse=True)[1]
-            yield Kriging(thetas, MODELS[self.field.correlation], nodes, places, hole, noise[rows])
+            yield Kriging(thetas, MODELS[self.field.correlation], nodes, places, hole, noise[rows], memo)
 
     def mean(self, x: Array, z: Array) -> Array:
         """At places of two axes each, as (first, second, y, column). See `krige` for the columns."""

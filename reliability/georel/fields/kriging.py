@@ -67,7 +67,7 @@ class Kriging:
     """The estimate of a field of unit variance at `nodes`, from the readings of one neighbourhood.
 
     `places` holds the readings' coordinates by axis. They are sorted by `hole`, and `noise` is the std of
-    each one's error.
+    each one's error. `memo` is shared by the grids that have the same readings.
     """
 
     thetas: Mapping[str, float]
@@ -76,6 +76,7 @@ class Kriging:
     places: Mapping[str, Array]
     hole: NDArray[np.intp]
     noise: Array
+    memo: dict[str, Array]
 
     @cached_property
     def first(self) -> NDArray[np.intp]:
@@ -86,12 +87,13 @@ class Kriging:
         """The correlation along one axis, as (place, reading)."""
         return self.model((places[:, None] - self.places[axis]) / self.thetas.get(axis, np.inf))
 
-    @cached_property
+    @property
     def _whitener(self) -> Array:
-        x, y = (self._towards(axis, self.places[axis][self.first]) for axis in "xy")
-        return inverse_root(
-            (x * y)[self.hole] * self._towards("z", self.places["z"]) + np.diag(self.noise**2)
-        )
+        if "whitener" not in self.memo:
+            x, y = (self._towards(axis, self.places[axis][self.first]) for axis in "xy")
+            among = (x * y)[self.hole] * self._towards("z", self.places["z"])
+            self.memo["whitener"] = inverse_root(among + np.diag(self.noise**2))
+        return self.memo["whitener"]
 
     @cached_property
     def _at_nodes(self) -> list[Array]:
@@ -140,4 +142,4 @@ class Kriging:
 def inverse_root(covariance: Array) -> Array:
     """The inverse of the lower Cholesky factor."""
     factor = scipy.linalg.cholesky(covariance, lower=True)
-    return np.asarray(scipy.linalg.solve_triangular(factor, np.eye(len(factor)), lower=True))
+    return np.asarray(scipy.linalg.lapack.dtrtri(factor, lower=1, overwrite_c=1)[0])

@@ -133,7 +133,7 @@ class RandomField:
         scales, own = self.scale_of_fluctuation, self.statistics
         return [
             (float(share), {axis: theta * ratios[axis != "z"] for axis, theta in scales.items()})
-            for share, ratios in zip(own.shares, own.structures, strict=True)
+            for share, ratios in zip(own.usual[0], own.structures, strict=True)
         ]
 
     def trend_at(self, z: Any) -> Array:

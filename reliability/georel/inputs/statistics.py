@@ -11,6 +11,7 @@ Limits: the horizontal θ is fixed.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +48,10 @@ class Statistics:
     """The posterior of a fitted field. Standard deviations are over that of the field's marginal.
 
     `structures` holds each one's vertical and horizontal θ over the field's own. The first normal gives
-    `log_std`, that of an average over a length at which the structures keep the shares `reductions` of their
-    variance. The logit of the second structure's share is linear in both normals, by `share`. The logarithm
-    of k is `log_trend` at the first normal, plus `trend_slope` times the second.
+    `log_std`: that of an average over a usual length, with the trend's error in it. At that length the
+    structures keep the shares `reductions` of their variance. The rows of `logits` are those of two shares of
+    the variance: the second structure's at a point, and the trend's of that average. They are at the first
+    normal, and the second adds to them, times `slopes`. With `std_held`, the variance at a point is 1.
 
     `along` is the θy to take along a structure, if the field has none. `parameters` are for the report.
     """
@@ -57,34 +59,36 @@ class Statistics:
     structures: tuple[tuple[float, float], ...] = ((1.0, 1.0),)
     reductions: tuple[float, ...] = (1.0,)
     log_std: Array = field(default_factory=lambda: 0 * SCORES)
-    share: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    log_trend: Array = field(default_factory=lambda: 0 * SCORES)
-    trend_slope: float = 0.0
+    logits: Array = field(default_factory=lambda: np.full((2, len(SCORES)), -50.0))
+    slopes: tuple[float, float] = (0.0, 0.0)
+    std_held: bool = False
     along: float | None = None
     parameters: tuple[Parameter, ...] = ()
 
     @property
     def size(self) -> int:
         """How many normals it takes."""
-        return 2 if len(self.structures) > 1 else int(bool(self.log_std.any() or self.log_trend.any()))
+        return 2 if len(self.structures) > 1 else int(self.log_std.any())
 
-    @property
-    def shares(self) -> Array:
-        """Each structure's share of the variance, at the median."""
-        return self._shares(np.zeros((2, 1)))[:, 0]
+    @cached_property
+    def usual(self) -> tuple[Array, float]:
+        """At the median: each structure's share of the variance, and the std of the trend's error."""
+        amplitudes, trend = self._parts(np.zeros((2, 1)))
+        return amplitudes[:, 0] ** 2 / (amplitudes**2).sum(), float(trend[0])
 
-    def _shares(self, u: Array) -> Array:
-        if len(self.structures) == 1:
-            return np.ones((1, u.shape[1]))
-        logit = self.share[0] + self.share[1] * u[0] + self.share[2] * u[1]
-        return np.asarray(expit([-logit, logit]))
+    def _parts(self, u: Array) -> tuple[Array, Array]:
+        second, trend = (
+            np.interp(u[0], SCORES, row) + by * u[1] for row, by in zip(self.logits, self.slopes, strict=True)
+        )
+        shares = expit([-second, second]) if self.structures[1:] else np.ones((1, len(trend)))
+        variance = np.exp(2 * np.interp(u[0], SCORES, self.log_std))
+        soil = 1.0 if self.std_held else variance * expit(-trend) / (np.array(self.reductions) @ shares)
+        return np.sqrt(soil * shares), np.sqrt(variance * expit(trend))
 
     def amplitudes(self, u: Array) -> tuple[Array, Array]:
-        """From (normal, sample): a as (structure, sample), and k."""
-        u = np.vstack([u, np.zeros((2 - len(u), u.shape[1]))])
-        shares, std = self._shares(u), np.exp(np.interp(u[0], SCORES, self.log_std))
-        size = np.exp(np.interp(u[0], SCORES, self.log_trend) + self.trend_slope * u[1])
-        return std * np.sqrt(shares / (np.array(self.reductions) @ shares)), size
+        """From (normal, sample): a as (structure, sample), and k, which is 1 at the median."""
+        amplitudes, trend = self._parts(np.vstack([u, np.zeros((2 - len(u), u.shape[1]))]))
+        return amplitudes, trend / self.usual[1]
 
 
 CERTAIN = Statistics()

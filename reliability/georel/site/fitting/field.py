@@ -13,7 +13,7 @@ from georel.inputs.families import LogNormal, Normal
 from georel.inputs.kinds import Measurements, RandomField, TrendError, mean_table
 from georel.inputs.statistics import CERTAIN, Statistics
 from georel.site.fitting.checks import gist
-from georel.site.fitting.predictive import fractile, horizontal, with_std_held
+from georel.site.fitting.predictive import fractile, horizontal
 from georel.site.fitting.result import WILDEST, Fitted
 from georel.site.options import bounded
 from georel.site.readings.setting import APART, in_structure_axes, place
@@ -98,9 +98,9 @@ def _statistics(spec: Mapping[str, Any], fit: Fitted, scales: Mapping[str, float
     assert fit.posterior is not None
     found, parameters = fit.predictive[1], fit.parameters
     if {"cov", "std"} & set(spec):
-        found, parameters = with_std_held(found), parameters[1:]
-    if "mean" in spec:
-        found = replace(found, log_trend=CERTAIN.log_trend)
+        found, parameters = replace(found, std_held=True), parameters[1:]
+    if "mean" in spec and found.std_held and not found.structures[1:]:
+        found = replace(found, log_std=CERTAIN.log_std)  # nothing is left for it to act on
     if {"x", "y"} & set(fit.held):
         found = replace(found, structures=tuple((ratio, 1.0) for ratio, _ in found.structures))
     # The shorter θy is, the more there are of independent sections. So an unknown one is the prior's least.

@@ -146,7 +146,9 @@ def posterior_of(series: Series, best: Estimate, prior: Prior, held: Mapping[str
     step = min(STEP, series.length / 30)
     dense = (series.spacing or np.inf) < 0.75 * step
     # A sounding's first reading is its least sound, and would weigh as much as the whole step below it.
-    series = series.take(np.r_[False, np.isfinite(series.gaps)] | np.r_[np.isinf(series.gaps), True] | (not dense))
+    series = series.take(
+        np.r_[False, np.isfinite(series.gaps)] | np.r_[np.isinf(series.gaps), True] | (not dense)
+    )
     series = thinned(series, step if dense else 1e-3)
     columns, trend = best.trend.columns(series.depth, series.value), best.trend
     count, size = len(series), len(trend.ends)

@@ -1,11 +1,10 @@
 """The posterior as a field's `Statistics`, and the strengths that it predicts.
 
 Every node of the posterior becomes a sum of the same two nested structures. The sum has the node's variance of
-a 3 m average exactly, and its variance at a point as nearly as those two θ allow.
+a 3 m average exactly, with the trend's error, and that at a point as nearly as those two θ allow.
 """
 
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -20,8 +19,9 @@ from georel.site.fitting.posterior import Posterior, quantiles
 from georel.site.fitting.prior import LogScale
 
 _LENGTH = 3.0  # m
-_ONE_THETA = 1.4
+_ONE_THETA = 1.5
 """A θ that is known to within this ratio needs no second structure."""
+_FITTED, _FAILING = (-3.0, 5.0), 2.0  # values of the first normal
 _LEVELS = np.arange(-6.0, 6.1, 0.5)
 
 
@@ -39,16 +39,21 @@ def _thetas(posterior: Posterior) -> list[float]:
         np.r_[scales.short, scales.long],
         np.r_[weights * (1 - scales.share), weights * scales.share],
     )
-    short, long = quantiles(every[parts > 0], parts[parts > 0], (0.05, 0.95))
+    short, long = quantiles(every[parts > 0], parts[parts > 0], (0.05, 0.975))
     return [float(short), float(long)] if long > _ONE_THETA * short else posterior.theta(0.5).tolist()
 
 
 def _regression(values: Array, on: Array, weights: Array) -> tuple[Array, Array]:
-    """The intercept and the slope on a standard normal, and what they leave."""
-    offset = on - (weights * on).sum()
-    slope = (weights * offset * values).sum() / (weights * offset**2).sum()
-    line = np.array([(weights * (values - slope * on)).sum(), slope])
-    return line, values - line[0] - slope * on
+    """The mean of `values` at each of `SCORES`, as a cubic in the standard normal `on`, and what that leaves.
+
+    Each part of the range counts alike, since a small pf comes from a spread that is itself unlikely.
+    """
+    values, on = np.broadcast_to(values, on.shape), np.clip(on, *_FITTED)
+    flat = weights * np.exp(on**2 / 2) * ((on > _FITTED[0]) & (on < _FITTED[1]))
+    cubic = np.polynomial.Polynomial.fit(
+        on[flat > 1e-12], values[flat > 1e-12], 3, w=np.sqrt(flat[flat > 1e-12])
+    )
+    return cubic(np.clip(SCORES, *_FITTED)), values - cubic(on)
 
 
 def statistics_of(posterior: Posterior) -> tuple[Statistics, Array]:
@@ -59,29 +64,30 @@ def statistics_of(posterior: Posterior) -> tuple[Statistics, Array]:
         posterior.theta(0.5),
         variance_function(_LENGTH, np.array(thetas)),
     )
-    averages = np.sqrt(kept)[:, None] * posterior.stds / std
+    unit = np.einsum("n,nij->ij", posterior.by_node, posterior.trend_covariance)
+    basis = posterior.trend.basis(
+        np.array([0.25, 0.75]) * (posterior.trend.bottom - posterior.trend.top) + posterior.trend.top
+    )
+    trend = np.einsum("zi,nij,zj->n", basis, posterior.trend_covariance, basis) / len(basis)
+    averages = np.sqrt(kept + trend)[:, None] * posterior.stds / std
     log_std = _table(averages, weights)
     first = np.interp(np.log(averages), log_std + 1e-9 * SCORES, SCORES)
 
-    unit = np.einsum("n,nij->ij", posterior.by_node, posterior.trend_covariance)
-    sizes = np.einsum("ij,nji->n", np.linalg.inv(unit), posterior.trend_covariance) / len(unit)
-    line, rest = _regression(np.log(sizes / kept)[:, None] / 2, first, weights)
-    share, slope = (0.0, 0.0, 0.0), 0.0
-    if len(thetas) > 1:
-        long = np.clip((kept - reductions[0]) / np.ptp(reductions), 0.02, 0.98)
-        own, left = _regression(logit(long)[:, None], first, weights)
-        spread = max(float(np.sqrt((weights * left**2).sum())), 1e-9)
-        share, slope = (float(own[0]), float(own[1]), spread), float((weights * left * rest).sum() / spread)
-    unexplained = max((weights * rest**2).sum() - slope**2, 0.0)
-    log_trend = log_std + line[0] + line[1] * SCORES + unexplained
-    middle = log_trend[len(SCORES) // 2]
+    long = np.clip((kept - reductions[0]) / (np.ptp(reductions) or 1.0), 0.02, 0.98)
+    tables, left = zip(
+        *(_regression(own[:, None], first, weights) for own in (logit(long), np.log(trend / kept))),
+        strict=True,
+    )
+    failing = weights * np.exp(_FAILING * first)  # what the regressions leave matters where failures are
+    spreads = [float(np.sqrt(np.average(own**2, weights=failing))) for own in left]
+    slopes = (spreads[0], spreads[1]) if thetas[1:] else (0.0, 0.0)  # both rise with θ
     # Only a scale that the readings show apart from the rest is taken to be shorter horizontally too.
     across = [thetas[0] / thetas[-1] if posterior.two_scales else 1.0, 1.0]
     structures = tuple(
         (own / theta, ratio) for own, ratio in zip(thetas, across[-len(thetas) :], strict=True)
     )
-    found = Statistics(structures, (*reductions.tolist(),), log_std, share, log_trend - middle, slope)
-    return found, unit * (std * np.exp(middle)) ** 2
+    found = Statistics(structures, (*reductions.tolist(),), log_std, np.array(tables), slopes)
+    return found, unit * (std * found.usual[1]) ** 2 / (posterior.by_node @ trend)
 
 
 def horizontal(posterior: Posterior) -> Parameter:
@@ -103,11 +109,6 @@ def at_medians(best: Estimate, posterior: Posterior, covariance: Array) -> Estim
         found.horizontal = points[2] if fixed else None
         found.across = Across(points[2], (points[0], points[-1]) if fixed else (None, None), None)
     return found
-
-
-def with_std_held(statistics: Statistics) -> Statistics:
-    """The same θ and trend, for a field whose spread is given."""
-    return replace(statistics, reductions=(1.0,) * len(statistics.structures), log_std=0 * SCORES)
 
 
 def fractile(field: RandomField, depth: Array, length: float, probability: float, logarithmic: bool) -> Array:

@@ -1,8 +1,8 @@
 """What is believed of a soil's cov and θ before its readings are seen.
 
 The ranges for soft clay follow ISSMGE TC304 (2021) for the cov and Cami et al. (2020) for θ, both cited after
-open packages that quote them. Each θ is lognormal. The logarithm of the standard deviation is Student's t on
-four degrees of freedom, so that many readings overrule a prior that they contradict (O'Hagan 1979).
+open packages that quote them. Each θ is lognormal. So is the standard deviation, but for a share of
+one in twenty that is four times as wide, by which many readings overrule a prior that they contradict.
 """
 
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from georel.errors import InputError, located
 from georel.site.options import bounded
 from georel.validation import known_keys
 
-_NORMAL, _STUDENT = 1.6448536269514722, 2.131846786326649  # the 95% points
+_NORMAL, _HEAVY = 1.6449, 1.8067  # the 95% points
 _VAGUE_COV = (0.01, 2.0)
 
 Range = tuple[float, float]
@@ -36,7 +36,7 @@ class LogScale:
 
     @property
     def _spread(self) -> float:
-        return max(float(np.log(self.high / self.low)) / 2 / (_STUDENT if self.heavy else _NORMAL), 1e-3)
+        return max(float(np.log(self.high / self.low)) / 2 / (_HEAVY if self.heavy else _NORMAL), 1e-3)
 
     def logs(self, reach: float, count: int) -> Array:
         """Evenly spaced logarithms, to `reach` standard deviations on either side."""
@@ -45,7 +45,7 @@ class LogScale:
     def log_density(self, logs: Array) -> Array:
         """Of the parameter's logarithm, but for a constant."""
         squares = ((logs - np.log(self.points[1])) / self._spread) ** 2
-        return np.asarray(-2.5 * np.log1p(squares / 4) if self.heavy else -squares / 2)
+        return np.logaddexp(-squares / 2, np.log(1 / 19 / 4) - squares / 32 if self.heavy else -np.inf)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from georel.site.fitting.likelihood import Interval
 from georel.site.fitting.posterior import Posterior, posterior_of
 from georel.site.fitting.predictive import at_medians, horizontal, statistics_of
 from georel.site.fitting.prior import LogScale, Prior
+from georel.site.readings.artefacts import without_flanks
 from georel.site.readings.series import Series, thinned
 
 DEEPEST = 200.0
@@ -216,6 +217,7 @@ class Fitted:
 
 def fit_series(read: Series, series: Series, choices: Choices, diagnostics: Sequence[str] = ()) -> Fitted:
     """The fit of `series`, which was made from `read` and is sorted by hole and depth."""
+    series = without_flanks(series)
     if choices.distribution == "lognormal":
         low = series.value <= 0
         if low.sum() > 0.02 * len(series):

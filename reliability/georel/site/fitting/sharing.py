@@ -1,8 +1,9 @@
 """How much of their scatter the holes share, and so how many holes they are worth.
 
 With positions, the correlation of two holes is exp(−2 d / θ), and θ is its posterior median. Without them it
-is one number for every pair, the 90% point of its posterior under a flat prior: holes of unknown place may
-stand side by side. Where there are two scales, the short one has the same ratio of horizontal to vertical θ.
+is one number for every pair, the 70% point of its posterior under a flat prior: holes of unknown place may
+stand side by side. Positions never make the holes worth less than that, so leaving them out raises no β.
+ Where there are two scales, the short one has the same ratio of horizontal to vertical θ.
 """
 
 from collections.abc import Mapping
@@ -19,7 +20,7 @@ from georel.site.readings.series import Series
 
 _MOST_HOLES, _MOST_READINGS = 12, 360
 _CORRELATIONS = 1 - np.linspace(1, 0.05, 14) ** 2
-_UNPLACED = 0.9
+_UNPLACED = 0.7
 LEVELS = (0.025, 0.05, 0.5, 0.95, 0.975)
 
 
@@ -94,20 +95,24 @@ def sharing_of(
     def at(theta: float, apart: Array) -> Array:
         return np.asarray(np.exp(np.maximum(-2 * apart / theta, -30)))
 
-    found, given = Sharing(), [held[axis] for axis in "xy" if axis in held]
-    if placed and given:
-        between = at(max(given), distances)
-    elif placed:
-        before = LogScale(*prior.horizontal)
-        logs = before.logs(6, 19)
-        table = np.array([log_likelihood(at(theta, distances[pairs])) for theta in np.exp(logs)])
-        thetas = np.exp(_points(logs, table + before.log_density(logs), [*LEVELS]))
-        found, between = Sharing(horizontal=(*thetas.tolist(),)), at(thetas[2], distances)
-    else:
-        table = np.array([log_likelihood(np.maximum(np.eye(holes)[pairs], rho)) for rho in _CORRELATIONS])
-        rho = float(_points(_CORRELATIONS, table, [_UNPLACED])[0])
-        found, between = Sharing(correlation=rho), np.maximum(np.eye(holes), rho)
-    weights = Factor(series.gaps, long, (1 - share + noise) / share).solve(basis := columns[:, :-1])
-    added = np.linalg.solve(basis.T @ weights, cross_covariance(series, between, long, weights))
-    inflation = float(np.clip(1 + np.trace(added) / len(added), 1.0, holes))
-    return found._replace(overlap=overlap(series, between, long), inflation=inflation)
+    def worth(between: Array) -> Sharing:
+        weights = Factor(series.gaps, long, (1 - share + noise) / share).solve(basis := columns[:, :-1])
+        added = np.linalg.solve(basis.T @ weights, cross_covariance(series, between, long, weights))
+        inflation = float(np.clip(1 + np.trace(added) / len(added), 1.0, holes))
+        return Sharing(overlap(series, between, long), inflation)
+
+    if placed and (given := [held[axis] for axis in "xy" if axis in held]):
+        return worth(at(max(given), distances))
+    table = np.array([log_likelihood(np.maximum(np.eye(holes)[pairs], rho)) for rho in _CORRELATIONS])
+    rho = float(_points(_CORRELATIONS, table, [_UNPLACED])[0])
+    unplaced = worth(np.maximum(np.eye(holes), rho))
+    if not placed:
+        return unplaced._replace(correlation=rho)
+    before = LogScale(*prior.horizontal)
+    logs = before.logs(6, 19)
+    table = np.array([log_likelihood(at(theta, distances[pairs])) for theta in np.exp(logs)])
+    thetas = np.exp(_points(logs, table + before.log_density(logs), [*LEVELS]))
+    found = worth(at(thetas[2], distances))
+    return Sharing(
+        min(found.overlap, unplaced.overlap), min(found.inflation, unplaced.inflation), (*thetas.tolist(),)
+    )

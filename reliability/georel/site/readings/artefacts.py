@@ -7,6 +7,7 @@ A low reading is left out only if it recurs at the length of a rod, or is thinne
 no other hole. So a weak seam stays.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -131,14 +132,26 @@ def without_artefacts(series: Series) -> Series:
     """The series less its artefacts, each counted under its reason. Sand that is no thin lens stays."""
     if series.test != "cone":
         return series
-    series = series.without(series.drained & (series.artefact == _PEAK) & (series.drained.mean() < 0.5), DRAINED)
-    series = replace(series, artefact=np.where(_feeling_sand(series), _FLANK, series.artefact).astype(np.int8))
-    for kind in np.unique(series.artefact[series.artefact > 0]):
-        rows = (series.artefact == kind) & (~series.drained | (kind == _OPEN))
-        if rows.any() and kind != _START:
-            depths = np.unique(series.depth[rows].round(1))
-            depths = depths[np.diff(depths, prepend=-np.inf) > 0.25]
-            where = ", ".join(f"{z:g}" for z in depths[:12]) + " m" + " and deeper" * (len(depths) > 12)
-            series = series.noting(f"Left out near {where}: {REASONS[kind]}.")
-        series = series.without(rows, REASONS[kind])
-    return series.or_refuse()
+    series = series.without(
+        series.drained & (series.artefact == _PEAK) & (series.drained.mean() < 0.5), DRAINED
+    )
+    series = replace(
+        series, artefact=np.where(_feeling_sand(series), _FLANK, series.artefact).astype(np.int8)
+    )
+    return _without(series, range(1, _FLANK)).or_refuse()
+
+
+def without_flanks(series: Series) -> Series:
+    """The series less the readings beside sand. They go last, since they show where the sand ends."""
+    return _without(series, [_FLANK])
+
+
+def _without(series: Series, kinds: Iterable[int]) -> Series:
+    for kind in kinds:
+        if not (rows := (series.artefact == kind) & (~series.drained | (kind == _OPEN))).any():
+            continue
+        depths = np.unique(series.depth[rows].round(1))
+        depths = depths[np.diff(depths, prepend=-np.inf) > 0.25]
+        where = ", ".join(f"{z:g}" for z in depths[:12]) + " m" + " and deeper" * (len(depths) > 12)
+        series = series.without(rows, REASONS[kind]).noting(f"Left out near {where}: {REASONS[kind]}.")
+    return series
