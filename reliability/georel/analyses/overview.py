@@ -20,6 +20,7 @@ from georel.inputs.bias import BiasFit
 from georel.inputs.distribution import Distribution
 from georel.inputs.families import FAMILIES
 from georel.inputs.kinds import Derived, Layered, RandomField
+from georel.inputs.uncertainties import StatisticalError
 from georel.preparation.compilation import Diagnostics
 from georel.preparation.surrogate import preparations
 from georel.problem.definition import Problem
@@ -60,6 +61,8 @@ def describe(given: Any) -> str:
         names = [name for name, value in values.items() if value is not None and name != "nominal"]
         names.sort(key=lambda name: name.startswith("characteristic"))
         return ", ".join([_NAMES[type(given)], *(f"{name} {values[name]:.4g}" for name in names), *yearly])
+    if isinstance(given, StatisticalError):
+        return "the posterior of the fit, shown as a factor on the median"
     if isinstance(given, Layered):
         return f"{' over '.join(_parts(given.layers))}, meeting at z = {', '.join(_parts(given.boundaries))}"
     if isinstance(given, BiasFit):
@@ -74,17 +77,28 @@ def input_rows(problem: Problem) -> list[dict[str, Any]]:
     """Every input, then the model's defaults that were left in place."""
     nominal, known = problem.setup.nominal_numbers, problem.setup.model.inputs
     defaults = [name for name, value in problem.setup.signature.defaults.items() if isinstance(value, _Plain)]
+    given = {n: own for n, own in problem.setup.given.items() if n in {*problem.inputs, *problem.setup.brought}}
+    meanings = {name: own.description for name, own in known.items()}
+    for name, own in reversed(list(problem.setup.uncertainties.items())):
+        meanings[own.statistics] = f"what more readings of {name} would settle"
+        meanings[own.transformation] = f"the error of the test behind {name}, which all its readings share"
     return [
         {
             "name": name,
             "unit": problem.unit_of(name),
-            "description": known[name].description if name in known else "",
+            "description": meanings.get(name, ""),
             "remark": str(problem.descriptions.get(name, "")),
             "nominal": nominal[name] if isinstance(nominal[name], _Plain) else str(nominal[name]),
-            "definition": describe(problem.inputs[name]) if name in problem.inputs else "default",
+            "definition": describe(given[name]) if name in given else "default",
         }
-        for name in dict.fromkeys([*problem.inputs, *defaults])
+        for name in dict.fromkeys([*given, *defaults])
     ]
+
+
+def posteriors(problem: Problem) -> dict[str, Any]:
+    """For each field that was fitted, the prior and the posterior of its parameters."""
+    fitted = {name: own.statistics.parameters for name, own in problem.setup.fields.items()}
+    return {name: [each.to_dict() for each in own] for name, own in fitted.items() if own}
 
 
 def _short(values: Any, digits: int = 5) -> Any:
@@ -269,6 +283,7 @@ def overview(problem: Problem, *, stream: int, samples: int) -> xr.Dataset:
         "sketch": partial(sketch, problem),
         "biases": partial(biases, problem),
         "fields": partial(realisations, problem, stream),
+        "posteriors": partial(posteriors, problem),
         "layers": partial(layers, problem),
         "margins": partial(margin_histograms, problem, stream, samples),
     }

@@ -12,7 +12,7 @@ Limits: the horizontal θ is fixed.
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -30,17 +30,20 @@ def variance_function(length: Array | float, theta: Array | float) -> Array:
 
 
 class Parameter(NamedTuple):
-    """One parameter's 5%, 50% and 95% points before and after the readings. A flat prior is None."""
+    """One parameter's 5%, 50% and 95% points before and after the readings."""
 
     name: str
-    prior: tuple[float, float, float] | None
+    prior: tuple[float, float, float]
     posterior: tuple[float, float, float]
 
     @property
     def prior_decides(self) -> bool:
         """Whether the readings leave over 70% of the prior's range, on a logarithmic scale."""
         before, after = self.prior, self.posterior
-        return bool(before and np.log(after[2] / after[0]) > 0.7 * np.log(before[2] / before[0]))
+        return bool(np.log(after[2] / after[0]) > 0.7 * np.log(before[2] / before[0]))
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"prior_decides": self.prior_decides}
 
 
 @dataclass(frozen=True, eq=False)

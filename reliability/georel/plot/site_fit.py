@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from georel.contract import Array
 from georel.errors import InputError
 from georel.plot import style
+from georel.site.fitting.field import characteristic, has_field
 from georel.site.fitting.fit import FieldFit
 from georel.site.fitting.result import Fitted
 
@@ -17,7 +18,7 @@ _GAP = 0.3  # m without a reading, at which a sounding's line is broken
 
 
 def profile(fit: FieldFit, ax: Axes | None = None) -> Axes:
-    """The readings against depth, the strata, the fitted means, and the bands that hold 90% of the soil."""
+    """The readings against depth, the strata, and each one's mean, 90% band and characteristic line."""
     ax = style.new_axes(ax, (4.5, 6))
     series = fit.fitted
     holes = series.by_hole() if len(series) else {}
@@ -45,13 +46,17 @@ def profile(fit: FieldFit, ax: Axes | None = None) -> Axes:
         ax.text(1, depth, label, transform=edge, ha="right", va="bottom", color=style.RED, size="x-small")
     if len(series) and not fit.strata:
         _trend(ax, fit, np.array([series.depth.min(), series.depth.max()]))
+    right = ax.get_xlim()[1]
+    if (odd := fit.artefacts) is not None and len(odd):  # a stone's peak is drawn at the edge
+        style_of = {"color": "0.35", "markersize": 3.5, "markeredgewidth": 0.6, "label": "left out"}
+        ax.plot(np.minimum(odd.value, right), odd.depth, "x", scalex=False, **style_of)
     quantity = series.name if series.kind == "other" else series.kind
     ax.set_xlabel(style.literal(quantity + (f" ({series.unit})" if series.unit else "")))
     outcome = f"{len(fit.strata)} strata" if fit.strata else f"fit: {fit.status}"
     ax.set(ylabel="depth (m)", title=f"Profile ({outcome})")
     ax.yaxis.set_inverted(True)
     if len(series):
-        ax.set_xlim(left=min(0.0, series.value.min()))
+        ax.set_xlim(min(0.0, series.value.min()), right)
         handles, labels = ax.get_legend_handles_labels()
         style.legend_below(ax, dict(zip(labels, handles, strict=True)), 60)
     return ax
@@ -65,6 +70,9 @@ def _trend(ax: Axes, fit: Fitted, depth: Array) -> None:
     low, high = (median * np.exp(side) if lognormal else median + side for side in (-reach, reach))
     ax.fill_betweenx(depth, low, high, color="0.88", label="5% to 95% of the soil")
     ax.plot(fit.trend[0] + fit.trend[1] * depth, depth, color="black", label="mean")
+    if has_field(fit):
+        z, label = np.linspace(*depth, 30), f"5% characteristic, over {fit.averaging_length:g} m"
+        ax.plot(characteristic(fit, z, fit.averaging_length), z, "-.", color="black", label=label)
 
 
 def autocorrelation(fit: FieldFit, ax: Axes | None = None) -> Axes:
@@ -84,7 +92,11 @@ def autocorrelation(fit: FieldFit, ax: Axes | None = None) -> Axes:
     if reach == 0:
         return ax
     ax.plot(*_sample_correlation(fit, reach), "o", markersize=4, label="readings")
-    if estimate.theta is not None:
+    if fit.posterior and fit.posterior.two_scales:
+        lags, (long, short, share) = np.linspace(0, reach, 400)[:, None], fit.posterior.scales
+        each = share * np.exp(-2 * lags / long) + (1 - share) * np.exp(-2 * lags / short)
+        ax.plot(lags, each @ fit.posterior.by_node, "k", label=f"two scales, θ = {estimate.theta:.3g} m")
+    elif estimate.theta is not None:
         lags = np.linspace(0, reach, 200)
         share = 1 / (1 + estimate.point.ratio) if estimate.separated else 1.0
         low, high = estimate.theta_interval

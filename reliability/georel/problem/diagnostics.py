@@ -109,6 +109,8 @@ def input_warnings(inputs: Inputs) -> list[str]:
             reviewed[name] = float(given.quantile(0.5, position))
         elif isinstance(given, RandomField):
             notes += [*given.notes, *_borrowing(inputs.space, name)]
+            if (read := inputs.space.sources[name].conditioning) and read.neighbourhoods[1:]:
+                notes.append(f"The readings of '{name}' are many, so each section takes the holes nearest to it.")
             if given.measurements and not inputs.space.sources[name].conditioning:
                 notes.append(
                     f"No reading of '{name}' is within four θ of the domain, so conditioning changes "

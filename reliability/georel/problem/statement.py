@@ -13,6 +13,7 @@ from georel.fields.space import generator
 from georel.inputs.bias import BiasFit
 from georel.inputs.distribution import Distribution
 from georel.inputs.kinds import Derived, Domain, RandomField
+from georel.inputs.uncertainties import StatisticalError
 from georel.problem.realisation import Inputs, plain
 from georel.problem.timeline import YEAR, Timeline
 
@@ -76,6 +77,9 @@ def spreads(inputs: Inputs) -> list[Spread]:
             mean, std, low, high = _of_samples(values)
             moments = (np.nan, np.nan) if given.statistical_uncertainty else (mean, std)
             found.append(Spread(name, "", *moments, low, high))
+        elif isinstance(given, StatisticalError):
+            u = generator((0, "statement")).permuted(np.tile(_scores(_SAMPLES), (given.size, 1)), axis=1)
+            found.append(Spread(name, "", *_of_samples(given.value(u))))
         elif name in derived:
             found.append(Spread(name, "", *_of_samples(derived[name])))
     return found
@@ -87,6 +91,8 @@ def drawn(name: str, inputs: Inputs, timeline: Timeline) -> str:
     parts = ["yearly" if behind.intersection(timeline.yearly) else "once"] * bool(timeline.life)
     if isinstance(given, Derived):
         parts += ["derived" + ", as in year 1" * (timeline.dated and YEAR in behind)]
+    elif name in inputs.brought:
+        parts += ["a factor on the whole field" + ", with its cov and θ" * isinstance(given, StatisticalError)]
     elif isinstance(given, RandomField) and given.scale_of_fluctuation:
         axes = ", ".join(f"θ{axis} {theta:.3g} m" for axis, theta in given.scale_of_fluctuation.items())
         parts += [f"a field with {axes}", *["shown before its readings"] * bool(given.measurements)]

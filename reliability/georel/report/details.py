@@ -112,6 +112,16 @@ def inputs(reading: Reading) -> Iterable[Row]:
         ]
 
 
+def posteriors(reading: Reading) -> Iterable[Row]:
+    for name, parameters in reading.overview["posteriors"].items():
+        for own in parameters:
+            row = [Cell("input", name, "name"), Cell("parameter", own["name"])]
+            for which in ("prior", "posterior"):
+                low, median, high = own[which]
+                row += [number(f"{which} median", median, ".2g"), Cell(f"{which}, 90%", f"{low:.3g} to {high:.3g}", "number")]
+            yield [*row, Cell("decided by", *(("the prior", "strong") if own["prior_decides"] else ("the readings",)))]
+
+
 def with_design_point(finding: Finding) -> Group | None:
     return next((g for g in finding.holding("design_point") if np.isfinite(g["design_point"]).any()), None)
 

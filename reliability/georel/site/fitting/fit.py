@@ -44,6 +44,7 @@ class FieldFit(Fitted):
     """
 
     ground: Ground | None = None
+    artefacts: Series | None = None
 
     @property
     def boundaries(self) -> list[float]:
@@ -143,11 +144,12 @@ def fit_field(
         placed = {find_hole(whole, str(name)) for name in positions or ()}
         read = located(read, Path(coordinates), layout.encoding, placed)
     read = in_one_grid(read if datum is None else select(below_datum(read, datum), None, depth_range))
-    profile = without_artefacts(converted(with_setting(read, cone), cone))
+    profile = converted(with_setting(read, cone), cone)
     strengths = None if reference is None else _reference(reference, coordinates, datum, correction)
     if strengths is None or profile.test == "vane" or strengths.test == "laboratory test":
         profile = corrected(profile, correction)
     profile, cov = transformed(profile, transformation_cov, strengths, cone.nkt if cone else None)
+    artefacts, profile = profile.take(profile.artefact > 0), without_artefacts(profile)
     choices = Choices(
         linear=linear,
         distribution=distribution,
@@ -159,7 +161,7 @@ def fit_field(
     )
     series = undrained(profile) if profile.kind == "su" else profile
     ground = Ground(profile, choices)
-    return FieldFit(**vars(fit_series(read, series, choices, ground.crossing())), ground=ground)
+    return FieldFit(**vars(fit_series(read, series, choices, ground.crossing())), ground=ground, artefacts=artefacts)
 
 
 def _length(given: object) -> float:

@@ -199,7 +199,7 @@ class Fitted:
             "scale_of_fluctuation": self.scale_of_fluctuation,
             "noise": self.noise,
             "intervals": self.intervals,
-            "posterior": [own._asdict() | {"prior_decides": own.prior_decides} for own in self.parameters],
+            "posterior": [own.to_dict() for own in self.parameters],
             "transformation_cov": self.transformation_cov,
             "status": self.status,
             "warnings": list(self.warnings),

@@ -98,7 +98,7 @@ def transformed(
     if series.kind != "su" or reference.kind != "su":
         wrong = reference if series.kind == "su" else series
         raise wrong.error(f"reference sets strengths against strengths, but this is {wrong.name}.")
-    beside = _paired(series.take(~series.drained).or_refuse(), reference)
+    beside = _paired(series.take(~series.drained & (series.artefact == 0)).or_refuse(), reference)
     pairs = reference.take(usable := (beside > 0) & (reference.value > 0))
     if not len(pairs):
         raise reference.error(
