@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 DEPTHS = [1.25, 2.25, 3.25, 4.25, 5.25, 6.25]
@@ -94,3 +95,24 @@ def sounding(sand=(), seed=0):
     return pd.DataFrame(
         {"depth (m)": z, "qt (kPa)": net + 17 * z, "fs (kPa)": friction, "u2 (kPa)": 10 * z + excess}
     )
+
+
+def rough_sounding(seed, *, seam=None, crust=False, rod=1.0, step=0.02, name="A"):
+    """A cone in clay with su = 12 + 1.5 z for Nkt = 15 and a unit weight of 17, with all that real ones have.
+
+    The clay varies on two scales, and the cone averages over 0.08 m. There are stones, and dips at rod changes.
+    `seam` is the top and the bottom of a layer of half the strength. The table's column `true` is su.
+    """
+    rng, z = np.random.default_rng(seed), np.arange(step, 18, step)
+    su = (12 + 1.5 * z) * scatter(rng, z, 3.0, 0.08) * scatter(rng, z, 0.15, 0.06)
+    su += crust * 50 * np.exp(-z / 0.9)
+    su *= np.where((z > seam[0]) & (z <= seam[1]), 0.5, 1) if seam else 1
+    net = 15 * uniform_filter1d(su, max(round(0.08 / step), 1)) * np.exp(0.01 * rng.standard_normal(len(z)))
+    for depth in rng.uniform(3, 17, 4):
+        net *= 1 + rng.uniform(1, 3) * np.exp(-(((z - depth) / 0.04) ** 2))
+    qt = net + 17 * z
+    for depth in np.arange(0.76, 17.9, rod):
+        row = round(depth / step) + rng.integers(-1, 2)
+        qt[row : row + 2] *= 1 - rng.uniform(0.15, 0.5) * np.array([1, 0.4])
+    table = {"hole": name, "depth (m)": z, "qt (kPa)": qt, "fs (kPa)": 0.45 * su, "u2 (kPa)": 10 * z + 9 * su}
+    return pd.DataFrame(table | {"true": su})

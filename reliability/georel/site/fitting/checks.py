@@ -15,6 +15,7 @@ MATTERS = 0.05
 """A misfit that may move the strength by this share makes the fit suspect."""
 _LAGS = 5
 _METRE, _SEAM = 1.0, 0.15  # m: the lengths over which a structure is taken to average the strength
+_SEAM_DIP = 0.3  # m that a seam may rise or fall between holes
 
 
 class Misfit(NamedTuple):
@@ -105,12 +106,32 @@ def _weak_zones(posterior: Posterior, series: Series, shares: Array, scale: floa
     yield from sorted(found)[-1:]
 
 
+def _shared_seams(series: Series, shares: Array) -> Iterator[Misfit]:
+    """A thin weak layer that several soundings show. A slip follows it, so it is not averaged away."""
+    if len(series.holes) < 2 or (series.spacing or np.inf) > _SEAM / 1.2:
+        return
+    dips = _averages(series, shares, _SEAM / 2) - _averages(series, shares, _METRE)
+    usual = np.quantile(np.abs(dips), 0.8) / 1.28
+    low = np.flatnonzero(dips < -max(3 * usual, 0.1))
+    for row in low[np.argsort(dips[low])][:50]:
+        near = low[np.abs(series.depth[low] - series.depth[row]) <= _SEAM_DIP]
+        holes = np.unique(series.hole[near]).tolist()
+        if dips[row] < -4.5 * usual and len(holes) >= max(2, len(series.holes) / 2):
+            effect = float(-np.expm1(dips[row]))
+            yield Misfit(
+                effect,
+                f"A weak seam near {series.depth[row]:.3g} m, in {listed(holes)}, is up to {effect:.0%} weaker "
+                "than the clay about it. Make it a layer of its own.",
+            )
+            return
+
+
 def misfits(estimate: Estimate, posterior: Posterior, series: Series) -> Iterator[Misfit]:
     """Signs that the readings are not one layer with a straight trend."""
     residuals = estimate.trend.residuals(series.depth, series.value)
     scale = 1.0 if estimate.trend.logarithmic else float(np.abs(series.value).mean())
     yield from _jumps(estimate, series, residuals / scale)
-    yield from _weak_zones(posterior, series, residuals / scale, scale)
+    yield from list(_shared_seams(series, residuals / scale)) or _weak_zones(posterior, series, residuals / scale, scale)
     if estimate.across and (rival := estimate.across.rival):
         other = f"{rival:.2g} m" if np.isfinite(rival) else "longer than the site"
         soil = posterior.std_of_average(_METRE) / scale

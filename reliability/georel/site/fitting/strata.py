@@ -27,6 +27,8 @@ _CHANGE = 0.4  # m of readings that it takes to outvote one change of soil, and 
 _MOST_HOLES, _MOST_READINGS = 20, 1000
 _DIP = 2.0  # m that one boundary may lie above or below its depth in a middling hole
 _THINNEST = 0.5  # m: anything thinner is a seam
+_CRUST_TOP, _CRUST_BASE = 1.5, 5.0  # m: the readings start above the first, and a crust ends above the second
+_LEAST_CRUST = np.log(1.4)
 _FEWEST = 3  # readings in a stretch
 _THETAS, _RATIOS = (0.2, 0.6, 1.8, 5.0), (0.003, 0.08, 0.8)
 _SCATTER, _WEIGHT = 0.12, 2.0  # the prior on a stretch's standard deviation, and its worth in readings
@@ -73,6 +75,9 @@ def find_boundaries(series: Series) -> tuple[Boundary, ...]:
         for depth, _ in _clear_steps(series.depth, _levelled(series.depth, logs, list(holes.values())), logs):
             if all(abs(depth - other.depth) > 2 * (_THINNEST + other.std) for other in found):
                 found.append(Boundary({"": depth}))
+    below = min((boundary.depth for boundary in found), default=np.inf)
+    clay = (series.depth < below) & ~series.drained
+    found += [Boundary({"": base}) for base in _crust(series.depth[clay], logs[clay])]
     found = sorted(found, key=lambda boundary: -len(boundary.by_hole))[: MAX_STRATA - 1]
     return tuple(sorted(found, key=lambda boundary: boundary.depth))
 
@@ -82,6 +87,24 @@ def _medians(depth: Array, logs: Array, length: float, shift: float = 0.0) -> tu
     cell = np.unique(np.floor((depth + shift) / length + 1e-6), return_inverse=True)[1]
     numbers = np.arange(cell.max() + 1)
     return ndimage.mean(depth, cell, numbers), ndimage.median(logs, cell, numbers), cell
+
+
+def _crust(depth: Array, logs: Array) -> list[float]:
+    """The base of a crust that fades into the clay with no step, if the strength clearly falls with depth."""
+    if not len(depth) or depth.min() > _CRUST_TOP or depth.max() < _CRUST_BASE + 2:
+        return []
+    z, middle, _ = _medians(depth, logs, _THINNEST)
+    metre, upper = np.convolve(middle, [0.5, 0.5], "valid"), z[1:] <= _CRUST_BASE
+    if upper.sum() < 4 or (~upper).sum() < 4:
+        return []
+    along = _abscissa(z[1:][~upper])
+    scatter = np.std(metre[~upper] - np.polyval(np.polyfit(along, metre[~upper], 1), along), ddof=2)
+    peak = int(metre[:3].argmax())
+    weakest = metre[upper][peak:].min()
+    if metre[peak] - weakest < max(_LEAST_CRUST, 5 * scatter):
+        return []
+    base = peak + int(np.argmax(metre[peak:] <= weakest + max(0.1, scatter)))
+    return [float(z[base : base + 2].mean())]
 
 
 def _levelled(depth: Array, logs: Array, holes: Sequence[_Rows]) -> Array:
