@@ -37,7 +37,7 @@ class Truth(NamedTuple):
         )
 
     def pf(self, load, rng):
-        """That the average from 3 to 7 m is below `load`. Its logarithm is normal to within the sampling error."""
+        """That the average from 3 to 7 m is below `load`. Its logarithm is all but normal."""
         logs = np.log(self.draw(WINDOW, 4000, rng).mean(axis=0))
         return ndtr((np.log(load) - logs.mean()) / logs.std())
 

@@ -100,8 +100,8 @@ def sounding(sand=(), seed=0):
 def rough_sounding(seed, *, seam=None, crust=False, rod=1.0, step=0.02, name="A"):
     """A cone in clay with su = 12 + 1.5 z for Nkt = 15 and a unit weight of 17, with all that real ones have.
 
-    The clay varies on two scales, and the cone averages over 0.08 m. There are stones, and dips at rod changes.
-    `seam` is the top and the bottom of a layer of half the strength. The table's column `true` is su.
+    The clay varies on two scales, and the cone averages over 0.08 m. There are stones, and dips at rod
+    changes. `seam` is the top and the bottom of a layer of half the strength. The column `true` is su.
     """
     rng, z = np.random.default_rng(seed), np.arange(step, 18, step)
     su = (12 + 1.5 * z) * scatter(rng, z, 3.0, 0.08) * scatter(rng, z, 0.15, 0.06)

@@ -77,7 +77,9 @@ def input_rows(problem: Problem) -> list[dict[str, Any]]:
     """Every input, then the model's defaults that were left in place."""
     nominal, known = problem.setup.nominal_numbers, problem.setup.model.inputs
     defaults = [name for name, value in problem.setup.signature.defaults.items() if isinstance(value, _Plain)]
-    given = {n: own for n, own in problem.setup.given.items() if n in {*problem.inputs, *problem.setup.brought}}
+    given = {
+        n: own for n, own in problem.setup.given.items() if n in {*problem.inputs, *problem.setup.brought}
+    }
     meanings = {name: own.description for name, own in known.items()}
     for name, own in reversed(list(problem.setup.uncertainties.items())):
         meanings[own.statistics] = f"what more readings of {name} would settle"

@@ -119,7 +119,7 @@ class Conditioning:
         return np.concatenate(parts, axis=2)
 
     def by_neighbourhood(self, work: Callable[..., Array], x: Any, z: Any, section: Rows) -> Array:
-        """`work(number, x, z, its own section)`, as (row, point), for points that broadcast with `section`."""
+        """`work(number, x, z, its own section)`, as (row, point), for points that broadcast to `section`."""
         sections = len(self.of_section)
         section = section if sections > 1 else np.zeros(1, np.intp)
         shared = all(np.shape(place)[-1:] in ((), (1,)) for place in (x, z))

@@ -1,4 +1,4 @@
-"""One nested structure of a field: independent normals in, and a normal field with one θ for each axis out."""
+"""One nested structure of a field: from independent normals to a normal field with one θ an axis."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

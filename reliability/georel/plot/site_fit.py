@@ -1,6 +1,7 @@
 """Plots by which to judge a fit."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,8 +49,13 @@ def profile(fit: FieldFit, ax: Axes | None = None) -> Axes:
         _trend(ax, fit, np.array([series.depth.min(), series.depth.max()]))
     right = ax.get_xlim()[1]
     if (odd := fit.artefacts) is not None and len(odd):  # a stone's peak is drawn at the edge
-        style_of = {"color": "0.35", "markersize": 3.5, "markeredgewidth": 0.6, "label": "left out"}
-        ax.plot(np.minimum(odd.value, right), odd.depth, "x", scalex=False, **style_of)
+        look: dict[str, Any] = {
+            "color": "0.35",
+            "markersize": 3.5,
+            "markeredgewidth": 0.6,
+            "label": "left out",
+        }
+        ax.plot(np.minimum(odd.value, right), odd.depth, "x", scalex=False, **look)
     quantity = series.name if series.kind == "other" else series.kind
     ax.set_xlabel(style.literal(quantity + (f" ({series.unit})" if series.unit else "")))
     outcome = f"{len(fit.strata)} strata" if fit.strata else f"fit: {fit.status}"
@@ -71,7 +77,7 @@ def _trend(ax: Axes, fit: Fitted, depth: Array) -> None:
     ax.fill_betweenx(depth, low, high, color="0.88", label="5% to 95% of the soil")
     ax.plot(fit.trend[0] + fit.trend[1] * depth, depth, color="black", label="mean")
     if has_field(fit):
-        z, label = np.linspace(*depth, 30), f"5% characteristic, over {fit.averaging_length:g} m"
+        z, label = np.linspace(depth[0], depth[1], 30), f"5% characteristic, over {fit.averaging_length:g} m"
         ax.plot(characteristic(fit, z, fit.averaging_length), z, "-.", color="black", label=label)
 
 
@@ -93,8 +99,8 @@ def autocorrelation(fit: FieldFit, ax: Axes | None = None) -> Axes:
         return ax
     ax.plot(*_sample_correlation(fit, reach), "o", markersize=4, label="readings")
     if fit.posterior and fit.posterior.two_scales:
-        lags, (long, short, share) = np.linspace(0, reach, 400)[:, None], fit.posterior.scales
-        each = share * np.exp(-2 * lags / long) + (1 - share) * np.exp(-2 * lags / short)
+        lags, (long, short, part) = np.linspace(0, reach, 400)[:, None], fit.posterior.scales
+        each = part * np.exp(-2 * lags / long) + (1 - part) * np.exp(-2 * lags / short)
         ax.plot(lags, each @ fit.posterior.by_node, "k", label=f"two scales, θ = {estimate.theta:.3g} m")
     elif estimate.theta is not None:
         lags = np.linspace(0, reach, 200)

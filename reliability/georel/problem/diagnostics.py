@@ -110,7 +110,9 @@ def input_warnings(inputs: Inputs) -> list[str]:
         elif isinstance(given, RandomField):
             notes += [*given.notes, *_borrowing(inputs.space, name)]
             if (read := inputs.space.sources[name].conditioning) and read.neighbourhoods[1:]:
-                notes.append(f"The readings of '{name}' are many, so each section takes the holes nearest to it.")
+                notes.append(
+                    f"The readings of '{name}' are many, so each section takes the holes nearest to it."
+                )
             if given.measurements and not inputs.space.sources[name].conditioning:
                 notes.append(
                     f"No reading of '{name}' is within four θ of the domain, so conditioning changes "

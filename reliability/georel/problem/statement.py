@@ -92,7 +92,9 @@ def drawn(name: str, inputs: Inputs, timeline: Timeline) -> str:
     if isinstance(given, Derived):
         parts += ["derived" + ", as in year 1" * (timeline.dated and YEAR in behind)]
     elif name in inputs.brought:
-        parts += ["a factor on the whole field" + ", with its cov and θ" * isinstance(given, StatisticalError)]
+        parts += [
+            "a factor on the whole field" + ", with its cov and θ" * isinstance(given, StatisticalError)
+        ]
     elif isinstance(given, RandomField) and given.scale_of_fluctuation:
         axes = ", ".join(f"θ{axis} {theta:.3g} m" for axis, theta in given.scale_of_fluctuation.items())
         parts += [f"a field with {axes}", *["shown before its readings"] * bool(given.measurements)]

@@ -118,8 +118,14 @@ def posteriors(reading: Reading) -> Iterable[Row]:
             row = [Cell("input", name, "name"), Cell("parameter", own["name"])]
             for which in ("prior", "posterior"):
                 low, median, high = own[which]
-                row += [number(f"{which} median", median, ".2g"), Cell(f"{which}, 90%", f"{low:.3g} to {high:.3g}", "number")]
-            yield [*row, Cell("decided by", *(("the prior", "strong") if own["prior_decides"] else ("the readings",)))]
+                row += [
+                    number(f"{which} median", median, ".2g"),
+                    Cell(f"{which}, 90%", f"{low:.3g} to {high:.3g}", "number"),
+                ]
+            yield [
+                *row,
+                Cell("decided by", *(("the prior", "strong") if own["prior_decides"] else ("the readings",))),
+            ]
 
 
 def with_design_point(finding: Finding) -> Group | None:

@@ -39,7 +39,7 @@ def implied_test(name: str, spec: Mapping[str, Any]) -> str | None:
 def mismatches(name: str, spec: Mapping[str, Any], series: Series) -> Iterator[str]:
     """Doubts that the series is what the input `name` calls for. One that cannot be is refused."""
     wanted, named = _wanted(name), "value" in spec
-    if "test" in spec:
+    if "test" in spec or "nkt" in spec:
         return
     if series.kind == "su":
         passed_over = wanted in map(quantity, series.unused)

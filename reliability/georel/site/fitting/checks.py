@@ -78,8 +78,9 @@ def _jumps(estimate: Estimate, series: Series, shares: Array) -> Iterator[Misfit
     worst, effect = far[sizes.argmax()], float(sizes.max()) * min((series.spacing or _METRE) / _METRE, 1.0)
     yield Misfit(
         effect,
-        f"{len(far)} of the readings jump more than the fit allows, most at {series.depth[worst]:g} m in hole "
-        f"{series.hole[worst]} (line {series.line[worst]}), which moves that metre's average by {effect:.1%}."
+        f"{len(far)} of the readings jump more than the fit allows, most at {series.depth[worst]:g} m in "
+        f"hole {series.hole[worst]} (line {series.line[worst]}), which moves that metre's average by "
+        f"{effect:.1%}."
         + " Look for a seam, a new layer or a wrong entry, and fit one layer at a time."
         * (effect >= MATTERS),
     )
@@ -97,9 +98,9 @@ def _weak_zones(posterior: Posterior, series: Series, shares: Array, scale: floa
         short = std / scale * ndtri(0.005 * min(length / total, 1.0)) - averages
         if short[worst := int(short.argmax())] > 0:
             alike = (averages < averages[worst] / 2) & (np.abs(series.depth - series.depth[worst]) < 0.5)
-            effect = -np.expm1(-short[worst])
+            effect, holes = -np.expm1(-short[worst]), listed(np.unique(series.hole[alike]).tolist())
             text = (
-                f"A weak zone near {series.depth[worst]:.3g} m, in {listed(np.unique(series.hole[alike]).tolist())}, "
+                f"A weak zone near {series.depth[worst]:.3g} m, in {holes}, "
                 f"is {effect:.0%} weaker over {length:g} m than the fit allows anywhere."
             )
             found.append(Misfit(effect, text + " Make it a layer of its own." * bool(effect >= MATTERS)))
@@ -120,8 +121,8 @@ def _shared_seams(series: Series, shares: Array) -> Iterator[Misfit]:
             effect = float(-np.expm1(dips[row]))
             yield Misfit(
                 effect,
-                f"A weak seam near {series.depth[row]:.3g} m, in {listed(holes)}, is up to {effect:.0%} weaker "
-                "than the clay about it. Make it a layer of its own.",
+                f"A weak seam near {series.depth[row]:.3g} m, in {listed(holes)}, is up to {effect:.0%} "
+                "weaker than the clay about it. Make it a layer of its own.",
             )
             return
 
@@ -131,7 +132,9 @@ def misfits(estimate: Estimate, posterior: Posterior, series: Series) -> Iterato
     residuals = estimate.trend.residuals(series.depth, series.value)
     scale = 1.0 if estimate.trend.logarithmic else float(np.abs(series.value).mean())
     yield from _jumps(estimate, series, residuals / scale)
-    yield from list(_shared_seams(series, residuals / scale)) or _weak_zones(posterior, series, residuals / scale, scale)
+    yield from list(_shared_seams(series, residuals / scale)) or _weak_zones(
+        posterior, series, residuals / scale, scale
+    )
     if estimate.across and (rival := estimate.across.rival):
         other = f"{rival:.2g} m" if np.isfinite(rival) else "longer than the site"
         soil = posterior.std_of_average(_METRE) / scale
@@ -180,8 +183,8 @@ def remarks(
         yield f"Neighbouring readings are not independent tests, so the cov and θ rest on one in {STEP:g} m."
     if (rho := posterior.sharing.correlation) is not None:
         yield (
-            f"The holes have no positions, so they are taken to share as much of their scatter as the readings "
-            f"allow: a correlation of {rho:.2f}. Give coordinates."
+            f"The holes have no positions, so they are taken to share as much of their scatter as the "
+            f"readings allow: a correlation of {rho:.2f}. Give coordinates."
         )
     elif estimate.horizontal or {"x", "y"} & set(held):
         return

@@ -113,7 +113,9 @@ class Estimate:
         low, high = surface.theta_interval()
         self.theta_interval = (low if self.separated else None, high)
         self.theta = held.get("z", surface.peak.theta if all(self.theta_interval) else None)
-        self.horizontal = self.across.theta if self.across and all(self.across.interval) else None
+        self.horizontal: float | None = (
+            self.across.theta if self.across and all(self.across.interval) else None
+        )
         self.std = float(np.sqrt(variance * (1 if self.separated else 1 + ratio)))
         low, high = surface.std_interval(1, 0 if self.separated else 1)
         self.std_interval = (min(low or 0.0, self.std), high and max(high, self.std))

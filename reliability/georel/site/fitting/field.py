@@ -38,7 +38,7 @@ def check_usable(fit: Fitted, spec: Mapping[str, Any]) -> None:
 
 
 def as_field(best: Fitted, spec: Mapping[str, Any], given: Mapping[str, float] | None = None) -> RandomField:
-    """The field, with the keys of a study's input in `spec`. Each θ that is `given` replaces the fit's own."""
+    """The field, with the keys of a study's input in `spec`. Each θ that is `given` replaces the fit's."""
     check_usable(best, spec)
     uncertain = spec.get("statistical_uncertainty", True) and best.estimate is not None
     fit = best.predictive[0] if best.estimate and (uncertain or best.estimate.theta is None) else best
@@ -218,9 +218,11 @@ def _notes(spec: Mapping[str, Any], fit: Fitted, scales: Mapping[str, float]) ->
         + (f", which give {', '.join(shown)}." if shown else ".")
         + ("" if "mean" in spec else " Above and below them the mean is extrapolated.")
     ]
-    left_out = {why: count for why, count in fit.left_out.items() if "chosen" not in why}
-    notes += [f"{count:,} rows left out: {why}." for why, count in left_out.items()]
-    notes += [note for note in series.notes if not note.startswith(("Read as", "Columns not"))]
+    left_out = [f"{count:,} ({why})" for why, count in fit.left_out.items() if "chosen" not in why]
+    notes += [f"Rows left out: {'; '.join(left_out)}."] * bool(left_out)
+    notes += [
+        note for note in series.notes if not note.startswith(("Read as", "Columns not", "Left out near"))
+    ]
     notes += (
         [own for own in fit.warnings if own in fit.doubts or "best fit" not in own]
         if fit.estimate

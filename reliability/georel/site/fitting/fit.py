@@ -115,18 +115,20 @@ def fit_field(
 ) -> FieldFit:
     """Fit a trend, a cov, θ and measurement noise to site data: their best values, and their posterior.
 
-    `data` is a path or a pattern, several of them, a DataFrame or a mapping of columns; or an array of depths,
-    with `values` beside it. `holes` and `depth_range` (m) choose the readings, and `spacing` (m) thins them.
-    `positions` gives (x, y) in m by hole, where the data do not. So does `coordinates`, the path of a table
-    of hole, easting, northing and optionally level, in which a hole may also go by the name of its file.
-    With a `datum`, depths are measured from that level. `trend` is `linear` or `constant`. A `lognormal` field
-    has one cov at every depth, and a `normal` one has one std. Any θ in `scale_of_fluctuation` is held.
+    `data` is a path or a pattern, several of them, a DataFrame or a mapping of columns; or an array of
+    depths, with `values` beside it. `holes` and `depth_range` (m) choose the readings, and `spacing` (m)
+    thins them. `positions` gives (x, y) in m by hole, where the data do not. So does `coordinates`, the path
+    of a table of hole, easting, northing and optionally level, in which a hole may also go by the name of its
+    file. With a `datum`, depths are measured from that level. `trend` is `linear` or `constant`. A
+    `lognormal` field has one cov at every depth, and a `normal` one has one std. Any θ in
+    `scale_of_fluctuation` is held.
 
     `prior` gives 90% ranges, as in `{"cov": [0.1, 0.5], "scale_of_fluctuation": {"z": [0.4, 5.0]}}`, which
-    are soft clay's. `transformation_cov` is the error that all the readings share: 0.2 for a cone, and 0.1 for
-    a vane or a laboratory test. `reference` holds strengths, in any form that `data` takes, which calibrate
-    the readings and narrow that error. A vane is corrected by `vane_correction`, or by its `liquid_limit` or
-    `plasticity_index` in per cent. `averaging_length` (m) is that of the characteristic value.
+    are soft clay's. `transformation_cov` is the error that all the readings share: 0.2 for a cone, and 0.1
+    for a vane or a laboratory test. `reference` holds strengths, in any form that `data` takes, which
+    calibrate the readings and narrow that error. A vane is corrected by `vane_correction`, or by its
+    `liquid_limit` or `plasticity_index` in per cent. `averaging_length` (m) is that of the characteristic
+    value.
 
     The model is one layer. Where the readings show several, the fit is `suspect`, and `strata` holds one for
     each.
@@ -161,7 +163,9 @@ def fit_field(
     )
     series = undrained(profile) if profile.kind == "su" else profile
     ground = Ground(profile, choices)
-    return FieldFit(**vars(fit_series(read, series, choices, ground.crossing())), ground=ground, artefacts=artefacts)
+    return FieldFit(
+        **vars(fit_series(read, series, choices, ground.crossing())), ground=ground, artefacts=artefacts
+    )
 
 
 def _length(given: object) -> float:
@@ -179,7 +183,7 @@ def paths_in(data: Any, apart: Sequence[Path] = ()) -> list[Path]:
 
 
 def _reference(data: Any, coordinates: Any, datum: float | None, correction: Correction | None) -> Series:
-    """The reference strengths in kPa. Their holes take their places from `coordinates`, if it has them all."""
+    """The reference strengths in kPa. `coordinates` places their holes, if it has them all."""
     with errors.located("reference"):
         series = select(_read(data, None, Layout(), False, paths_in(coordinates)), None, None)
         if coordinates is not None:

@@ -2,9 +2,9 @@
 
     p(σ, θ | y) ∝ p(σ) p(θ) |C|^(−1/2) |XᵀC⁻¹X|^(−1/2) σ^(−(n − k)) exp(−S / 2σ²)
 
-C is the readings' correlation, X the trend's k columns and S the residual sum of squares. The trend has a flat
-prior and is integrated out (Kitanidis 1986; Handcock and Stein 1993). C is exponential, or the sum of a long
-and a short exponential, and θ is then Vanmarcke's for the sum. A Kalman filter gives every term.
+C is the readings' correlation, X the trend's k columns and S the residual sum of squares. The trend has a
+flat prior and is integrated out (Kitanidis 1986; Handcock and Stein 1993). C is exponential, or the sum of a
+long and a short exponential, and θ is then Vanmarcke's for the sum. A Kalman filter gives every term.
 
 Limits: the trend is linearised about its best fit. Holes that share their scatter count as fewer holes. A
 dense sounding is read every 0.2 m, since a cone averages over less.
@@ -65,7 +65,7 @@ def _filtered(gaps: Array, columns: Array, scales: Scales, noise: float) -> _Ter
         gram += error[:, None] * (error / variance)
         spread += np.log(variance)
     gram = gram.transpose(2, 0, 1)
-    inverse = np.linalg.inv(gram[:, :-1, :-1])
+    inverse = np.asarray(np.linalg.inv(gram[:, :-1, :-1]), float)
     shift = np.einsum("nij,nj->ni", inverse, gram[:, :-1, -1])
     squares = np.maximum(gram[:, -1, -1] - (shift * gram[:, :-1, -1]).sum(axis=1), 1e-200)
     return _Terms(spread, -np.linalg.slogdet(inverse)[1], squares, shift, inverse)
@@ -130,9 +130,9 @@ def _nodes(logs: Array, two: bool) -> tuple[Scales, Array]:
 
 
 def _std_prior(prior: Prior, trend: Trend, series: Series) -> LogScale:
-    if trend.logarithmic:
-        return LogScale(*np.sqrt(np.log1p(np.square(prior.cov))), heavy=True)
-    return LogScale(*np.multiply(prior.cov, np.abs(series.value).mean()), heavy=True)
+    cov = np.array(prior.cov)
+    low, high = np.sqrt(np.log1p(cov**2)) if trend.logarithmic else cov * np.abs(series.value).mean()
+    return LogScale(low, high, heavy=True)
 
 
 def _likely(nodes: Array, logs: Array, depth: float, count: int) -> Array:

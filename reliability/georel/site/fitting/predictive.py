@@ -1,7 +1,7 @@
 """The posterior as a field's `Statistics`, and the strengths that it predicts.
 
-Every node of the posterior becomes a sum of the same two nested structures. The sum has the node's variance of
-a 3 m average exactly, with the trend's error, and that at a point as nearly as those two θ allow.
+Every node of the posterior becomes a sum of the same two nested structures. The sum has the node's variance
+of a 3 m average exactly, with the trend's error, and that at a point as nearly as those two θ allow.
 """
 
 from copy import copy

@@ -45,7 +45,8 @@ class LogScale:
     def log_density(self, logs: Array) -> Array:
         """Of the parameter's logarithm, but for a constant."""
         squares = ((logs - np.log(self.points[1])) / self._spread) ** 2
-        return np.logaddexp(-squares / 2, np.log(1 / 19 / 4) - squares / 32 if self.heavy else -np.inf)
+        wide = np.log(1 / 19 / 4) - squares / 32 if self.heavy else -np.inf
+        return np.asarray(np.logaddexp(-squares / 2, wide))
 
 
 @dataclass(frozen=True)

@@ -267,7 +267,7 @@ def _fit(
         return None, None, ["The readings lie exactly on a line, so there is no scatter to fit."]
     found = Estimate(series, unthinned, start, choices.held)
     posterior = posterior_of(series, found, choices.prior, choices.held)
-    # One exponential follows the shortest scale, or the cone's own smoothing, and promises too much averaging.
+    # One exponential follows the shortest scale, or the cone's smoothing, and promises too much averaging.
     if posterior.two_scales or is_smooth(found, series) or (series.test == "cone" and found.theta is None):
         found = at_medians(found, posterior, statistics_of(posterior)[1])
     return found, posterior, list(unfixed(found, series))

@@ -3,7 +3,7 @@
 With positions, the correlation of two holes is exp(−2 d / θ), and θ is its posterior median. Without them it
 is one number for every pair, the 70% point of its posterior under a flat prior: holes of unknown place may
 stand side by side. Positions never make the holes worth less than that, so leaving them out raises no β.
- Where there are two scales, the short one has the same ratio of horizontal to vertical θ.
+Where there are two scales, the short one has the same ratio of horizontal to vertical θ.
 """
 
 from collections.abc import Mapping

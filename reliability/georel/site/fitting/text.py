@@ -57,9 +57,7 @@ def summary(fit: Fitted, strata: Sequence[Stratum]) -> str:
 def _posterior(fit: Fitted) -> list[str]:
     lines = ["", f"{'90% ranges':<26}{'prior':<18}posterior"] * bool(fit.parameters)
     for own in fit.parameters:
-        before, after = (
-            _span((points[0], points[2])) for points in (own.prior, own.posterior)
-        )
+        before, after = (_span((points[0], points[2])) for points in (own.prior, own.posterior))
         lines.append(
             f"  {own.name:<24}{before:<18}{after:<18}{'the prior decides' * own.prior_decides}".rstrip()
         )

@@ -36,7 +36,7 @@ _NAMES = {"su": "undrained strength", "qc": "cone resistance", "qt": "cone resis
 
 
 def matching(names: Iterable[Path], apart: Collection[Path] = ()) -> list[Path]:
-    """The files, with each pattern such as `cones/*.cpt` replaced by its matches, other than those `apart`."""
+    """The files, with each pattern such as `cones/*.cpt` replaced by its matches, but for those `apart`."""
     found, others = list[Path](), {os.path.abspath(path) for path in apart}
     for name in names:
         start = next((i for i, part in enumerate(name.parts) if re.search(r"[*?]", part)), None)

@@ -9,7 +9,7 @@ WATER = 10.0  # kN/m³, between fresh and sea water
 
 
 def overburden(depth: Array, unit_weight: ByDepth) -> Array:
-    """σv0 = ∫ γ dz. A table of γ is linear between its rows, constant beyond, and steps at a repeated depth."""
+    """σv0 = ∫ γ dz. Rows of γ are joined by lines, level beyond, and step at a repeated depth."""
     if not isinstance(unit_weight, tuple):
         return unit_weight * depth
     z, weights = np.array([(0.0, unit_weight[0][1]), *unit_weight]).T
@@ -20,7 +20,7 @@ def overburden(depth: Array, unit_weight: ByDepth) -> Array:
 
 
 def pore_pressure(depth: Array, groundwater: ByDepth | Array) -> Array:
-    """u0: hydrostatic below a depth. A table of it is linear between its rows, and hydrostatic beyond them."""
+    """u0: hydrostatic below a depth. Rows of it are joined by lines, and it is hydrostatic beyond them."""
     if not isinstance(groundwater, tuple):
         return WATER * np.maximum(depth - groundwater, 0)
     z, pressures = np.array(groundwater).T

@@ -48,7 +48,7 @@ def vane_correction_from(factor: object, liquid_limit: object, plasticity_index:
 
 
 def corrected(series: Series, correction: Correction | None) -> Series:
-    """A vane's strengths times their correction. A plain column of su is taken to be a vane's if it has one."""
+    """A vane's strengths times their correction. A plain column of su that has one is a vane's."""
     if correction is None:
         advice = "Give liquid_limit, plasticity_index or vane_correction, unless the file has done it."
         return (
@@ -69,7 +69,9 @@ def _paired(series: Series, reference: Series) -> Array:
     sums, counts = np.zeros((2, len(series.holes), len(reference)))
     distance = np.zeros(sums.shape)
     for number, rows in enumerate(series.by_hole().values()):
-        low, high = np.searchsorted(series.depth[rows], reference.depth + [[-_BESIDE], [_BESIDE + 1e-9]])
+        low, high = np.searchsorted(
+            series.depth[rows], np.add.outer([-_BESIDE, _BESIDE + 1e-9], reference.depth)
+        )
         running = np.r_[0.0, np.cumsum(series.value[rows])]
         sums[number], counts[number] = running[high] - running[low], high - low
         distance[number] = np.hypot(reference.x - series.x[rows[0]], reference.y - series.y[rows[0]])
