@@ -1,5 +1,6 @@
 """Synthetic sites with a known truth, and the true pf of a design that is made from their readings."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 import georel as gr
+from georel.site import Cone
+from georel.site.study import field_from_data
+
+TILLER = Path(__file__).parents[1] / "studies" / "data"
 
 SHAPES = {
     "exponential": lambda t: np.exp(-2 * t),
@@ -57,3 +62,33 @@ def true_pfs(holes, seed, *, cov=(0.12, 0.35), shape="exponential", noise=0.0, a
     fit = gr.fit_field(table if apart is None else table.assign(x=0.0, y=apart * table["hole"]))
     fields = (fit.to_field(statistical_uncertainty=flag) for flag in (True, False))
     return [truth.pf(designed_load(field, seed), rng) for field in fields]
+
+
+def tiller(holes=None, **options):
+    """The fit of the shipped cones, with nothing said but Nkt, the unit weight and the cone's area ratio."""
+    cone = Cone(nkt=14, unit_weight=17.8, area_ratio=0.869)
+    return gr.fit_field(TILLER / "tiller_cones.csv", cone=cone, holes=holes, **options)
+
+
+def covered(left_out, condition):
+    """Whether each 1 m average of one Tiller cone, from 7 to 20 m, is in the 90% band from the other four."""
+    places = pd.read_csv(TILLER / "tiller_holes.csv", index_col="hole")
+    spec = {
+        "data": "tiller_cones.csv",
+        "coordinates": "tiller_holes.csv",
+        "holes": [own for own in places.index if own != left_out],
+        "depth_range": [7, 20],
+        "nkt": 14,
+        "unit_weight": 17.8,
+        "area_ratio": 0.869,
+        "transformation_cov": 0,  # the fifth cone has the same Nkt
+        "condition": condition,
+        "origin": places.loc[left_out].tolist()[:2],
+    }
+    averages = {f"from_{top}": gr.Derived(f"average(su, {top}, {top + 1})") for top in range(7, 20)}
+    inputs = {"su": field_from_data(spec, TILLER)[0], **averages}
+    drawn = gr.sample(gr.Problem(" + ".join(averages), inputs, domain=gr.Domain(depth=20)), 2000, 0)
+    low, high = np.quantile([drawn[name] for name in averages], [0.05, 0.95], axis=1)
+    read = tiller(left_out, depth_range=(7, 19.999)).fitted
+    true = pd.Series(read.value).groupby(read.depth // 1).mean().to_numpy()
+    return (low < true) & (true < high)

@@ -60,7 +60,7 @@ def test_pf_from_unconfined_strengths(tmp_path):
     (tmp_path / "s.toml").write_text(
         'model.limit_states.g = "at(su, 2) - 15"\ndomain.depth = 4.0\nanalyses.form = {}\n[inputs.su]\n'
         'data = "d.csv"\ntrend = "constant"\ncov = 0.1\nstatistical_uncertainty = false\n'
-        "scale_of_fluctuation.z = 1.0\n"
+        "scale_of_fluctuation.z = 1.0\ntransformation_cov = 0\n"
     )
     pf = float(gr.run_study(tmp_path / "s.toml")["form"].pf.squeeze())
     assert norm.isf(pf) == pytest.approx(np.log(SU.mean() / 15) / 0.1, abs=0.25)
@@ -197,7 +197,7 @@ def test_overrides_in_another_unit(field):
 
 def test_keys_with_no_effect(field):
     assert "noise and origin have no effect" in said(field("su", noise=0.05, origin=[0, 0]))
-    assert "statistical_uncertainty has no effect" in said(field("su", mean=20, statistical_uncertainty=True))
+    assert "mean is taken as certain" in said(field("su", mean=20, statistical_uncertainty=True))
     cone = {"nkt": 15, "unit_weight": 16}
     notes = said(field("qt (kPa)", 15 * SU + 16 * DEPTH, area_ratio=0.8, water_depth=1.5, **cone))
     assert "area_ratio has no effect" in notes and "not as the depth of the groundwater" in notes

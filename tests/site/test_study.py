@@ -30,16 +30,14 @@ def test_the_shipped_data_are_what_their_script_makes():
 
 @pytest.mark.parametrize("condition", [False, True])
 def test_realisations_match_universal_kriging(condition):
-    """The reference is the bordered kriging system, with nothing taken from the fit but its parameters."""
-    keys = {"holes": "BH1", "distribution": "normal", "scale_of_fluctuation": {"y": 80.0}}
-    su = field(**keys, condition=condition)
-    fit = gr.fit_field(DATA / VANES["data"], **keys)
-    std, theta, noise = fit.estimate.std, fit.scale_of_fluctuation["z"], fit.estimate.noise
+    """The reference is the bordered kriging system, with a prior that leaves only the trend open."""
+    std, theta, noise, rows = 3.5, 1.5, 0.0, HOLE == "BH1"
+    keys = {"holes": "BH1", "distribution": "normal", "scale_of_fluctuation": {"y": 80.0, "z": theta}}
+    su = field(**keys, prior={"cov": [std / SU[rows].mean()] * 2}, condition=condition, noise=noise)
     domain = gr.Domain(depth=24, length=60, sections=3)
     count = 4000
     drawn = gr.sample(problem(su, domain), count)["su"]
     y, z = (axis.ravel() for axis in np.meshgrid(drawn["y"], drawn["z"], indexing="ij"))
-    rows = HOLE == "BH1"
 
     def covariance(y, z):
         return std**2 * np.exp(-2 * np.abs(Z[rows, None] - z) / theta - 2 * np.abs(Y[rows, None] - y) / 80)
@@ -73,21 +71,21 @@ def test_lognormal_realisations_honour_the_readings():
 
 def test_overrides():
     fitted, fit = field(), gr.fit_field(DATA / VANES["data"])
-    assert fitted.scale_of_fluctuation == fit.scale_of_fluctuation and fitted.marginal.cov == pytest.approx(
-        fit.cov
-    )
+    certain = field(statistical_uncertainty=False)
+    assert certain.scale_of_fluctuation == fit.scale_of_fluctuation and certain.trend_error is None
+    assert certain.marginal.cov == pytest.approx(fit.cov)
     assert "between 0.5 and 20 m" in fitted.notes[0] and fitted.trend_error.depths[-1] == 200
-    changed = field(cov=0.1, scale_of_fluctuation={"z": 9.0})
+    longer = field(scale_of_fluctuation={"z": 9.0})
+    assert longer.scale_of_fluctuation["z"] == 9 and longer.marginal.cov > fitted.marginal.cov
+    assert any("outside the data's 95% interval" in note for note in longer.notes)
+    changed = field(cov=0.1)
     assert changed.mean == fitted.mean and changed.marginal.cov == pytest.approx(0.1)
-    assert changed.scale_of_fluctuation == fitted.scale_of_fluctuation | {"z": 9.0}
-    assert any("outside the data's 95% interval" in note for note in changed.notes)
     assert changed.trend_error.shapes * np.sqrt(np.log1p(0.01)) == pytest.approx(
-        fitted.trend_error.shapes * fit.estimate.std
+        fitted.trend_error.shapes * np.sqrt(np.log1p(fitted.marginal.cov**2))
     )
     along = field(scale_of_fluctuation={"y": 30.0}).scale_of_fluctuation
     assert (along["x"], along["y"]) == (fit.scale_of_fluctuation["x"], 30)
     assert field(mean=12.0).mean == ((0, 12),) and field(mean=12.0).trend_error is None
-    assert field(statistical_uncertainty=False).trend_error is None
 
 
 def test_site_coordinates_become_the_structures():
@@ -107,8 +105,6 @@ def test_site_coordinates_become_the_structures():
         ({"condition": "yes"}, "true or false"),
         ({"data": 3}, "file's name"),
         ({"data": "synthetic_vane.csv"}, "Did you mean 'synthetic_vanes.csv'"),
-        ({"holes": "BH1", "spacing": 2.0}, r"cannot fix the vertical θ.*Give scale_of_fluctuation = \{ z"),
-        ({"holes": "BH1, BH2", "condition": True}, "100 m apart along y"),
         ({"holes": "BH1", "depth_range": [0, 1]}, "Give mean and cov"),
         ({"nkt": 12}, "both nkt and unit_weight"),
         ({"std": 2}, "give cov"),

@@ -127,20 +127,26 @@ def test_misfits_are_suspect():
     assert fit_field(table).status == "ok"
     slip = table.assign(su=np.where(table.index == 100, 10, 1) * table["su"])
     assert "line 101" in " ".join(fit_field(slip).warnings)
+
+
+def test_readings_that_are_averages_promise_no_more_averaging():
+    table = site(6, np.arange(1, 15, 0.05), 1.0)
     smooth = fit_field(table.assign(su=table["su"].rolling(8, min_periods=1).mean()))
-    assert smooth.status == "suspect" and "Exponential correlation" in " ".join(smooth.warnings)
+    assert smooth.status == "ok" and "not independent tests" in " ".join(smooth.notes)
+    found, sharp = (own.characteristic(8.0, averaging_length=3) for own in (smooth, fit_field(table)))
+    assert found == pytest.approx(sharp, rel=0.03)
 
 
 @pytest.mark.slow
-def test_a_second_longer_scale_is_suspect():
-    """The fit follows the short scale, and so would promise far more averaging than the ground gives."""
+def test_a_second_longer_scale_is_fitted():
+    """One exponential follows the short scale, and would promise far more averaging than the ground gives."""
     depths, caught, alarms = np.arange(1, 21, 0.08), 0, 0
     for seed in range(100, 140, 2):
         table, long = site(seed, depths, 0.2, holes=3), site(seed + 1, depths, 8.0, holes=3, noise=0)["su"]
         table = table.drop(columns="y")
-        mixed = table.assign(su=table["su"] * (long / (5 + 1.5 * table["depth"])) ** 0.7)
-        caught += "longer scale" in " ".join(fit_field(mixed).warnings)
-        alarms += fit_field(table).status != "ok"
+        mixed = fit_field(table.assign(su=table["su"] * (long / (5 + 1.5 * table["depth"])) ** 0.7))
+        caught += "two scales" in " ".join(mixed.notes) and mixed.scale_of_fluctuation["z"] > 0.6
+        alarms += fit_field(table).posterior.two_scales
     assert caught >= 16 and alarms <= 3  # of 20: four standard errors from the rates of 96% and 2.5%
 
 
@@ -198,7 +204,8 @@ def test_command_and_figures(tmp_path):
     assert (printed["mean"], printed["cov"]) == pytest.approx((table["su"].mean(), fit.cov), rel=1e-4)
     text = CliRunner().invoke(app, [str(tmp_path / "v.csv"), "--plot", str(tmp_path / "p.svg")]).output
     assert r"[/b] $\x$" in text and (tmp_path / "p.svg").exists()
-    pasted = tomllib.loads(next(line for line in text.splitlines() if line.startswith("su =")))["su"]
+    refitted, pasted = (tomllib.loads(line)["su"] for line in text.splitlines() if line.startswith("su ="))
+    assert refitted == {"data": (tmp_path / "v.csv").as_posix()}
     assert pasted["scale_of_fluctuation"]["z"] == pytest.approx(
         printed["scale_of_fluctuation"]["z"], rel=1e-3
     )

@@ -129,10 +129,12 @@ def _nodes(logs: Array, two: bool) -> tuple[Scales, Array]:
     return Scales(long, long * ratio, share), np.log(chance)
 
 
-def _std_prior(prior: Prior, trend: Trend, series: Series) -> LogScale:
-    cov = np.array(prior.cov)
-    low, high = np.sqrt(np.log1p(cov**2)) if trend.logarithmic else cov * np.abs(series.value).mean()
-    return LogScale(low, high, heavy=True)
+def _std_prior(cov: LogScale, logs: Array, mean: float | None) -> Array:
+    """The logarithm of the density of ln σ, where σ is the cov times the `mean`, or else that of a logarithm.
+
+    It is that of ln cov as it stands, so that a vague prior is Jeffreys's, which gives Student's t.
+    """
+    return cov.log_density(np.log(np.expm1(np.exp(2 * logs))) / 2 if mean is None else logs - np.log(mean))
 
 
 def _likely(nodes: Array, logs: Array, depth: float, count: int) -> Array:
@@ -154,7 +156,12 @@ def posterior_of(series: Series, best: Estimate, prior: Prior, held: Mapping[str
     count, size = len(series), len(trend.ends)
     # Scatter that may be the soil's is taken as the soil's.
     noise = best.point.ratio if best.separated and best.noise_interval[0] else 1e-6
-    theta_prior, std_prior = LogScale(*prior.vertical), _std_prior(prior, trend, series)
+    theta_prior, cov_prior = LogScale(*prior.vertical), LogScale(*prior.cov, heavy=True)
+    mean, covs = (
+        None if trend.logarithmic else float(np.abs(series.value).mean()),
+        np.exp(cov_prior.logs(3, 3)),
+    )
+    expected = np.log(np.sqrt(np.log1p(covs**2)) if mean is None else covs * mean)
     two = "z" not in held and np.bincount(series.index).max() >= _FEWEST_FOR_TWO
     usual = np.log(columns[:, -1].std() or best.std)
 
@@ -162,12 +169,12 @@ def posterior_of(series: Series, best: Estimate, prior: Prior, held: Mapping[str
         """ln σ, and the logarithm of the posterior by node and σ."""
         freedom = max((count - inflation * size) / overlap, 1.0)
         fixed = before - (terms.spread + inflation * terms.information) / overlap / 2
-        ends = np.r_[std_prior.logs(3, 2), usual - 3, usual + 6]
+        ends = np.r_[expected, usual - 3, usual + 6]
         logs = np.linspace(ends.min(), min(ends.max(), np.log(_WIDEST) if trend.logarithmic else np.inf), 200)
-        logs = np.union1d(logs, np.minimum(std_prior.logs(0, 1), logs[-1]))
+        logs = np.union1d(logs, np.minimum(expected[1], logs[-1]))
         for again in (True, True, False):
             table = fixed[:, None] - freedom * logs - terms.squares[:, None] / overlap / 2 * np.exp(-2 * logs)
-            table += std_prior.log_density(logs)
+            table += _std_prior(cov_prior, logs, mean)
             logs = _likely(logs, table.max(axis=0), _NEGLIGIBLE, 200) if again else logs
         return logs, table
 

@@ -1,7 +1,7 @@
 """What is believed of a soil's cov and θ before its readings are seen.
 
 The ranges for soft clay follow ISSMGE TC304 (2021) for the cov and Cami et al. (2020) for θ, both cited after
-open packages that quote them. Each θ is lognormal. So is the standard deviation, but for a share of
+open packages that quote them. Each θ is lognormal. So is the cov, but for a share of
 one in twenty that is four times as wide, by which many readings overrule a prior that they contradict.
 """
 

@@ -18,6 +18,7 @@ from georel.contract import Array
 from georel.files.units import kilopascals
 from georel.site.readings.series import Series
 from georel.site.readings.soil import DRAINED
+from georel.site.readings.stresses import WATER
 
 REASONS = (
     "",
@@ -55,6 +56,13 @@ def _runs(core: NDArray[np.bool_], flank: NDArray[np.bool_]) -> list[Rows]:
     return [np.flatnonzero(labels == number) for number in np.unique(labels[core])]
 
 
+def _at_a_step(logs: Array, rows: Rows, reach: int) -> bool:
+    """Whether high readings are only the edge of a stronger stratum, going by `reach` readings on each side."""
+    sides = (logs[max(rows[0] - reach, 0) : rows[0]], logs[rows[-1] + 1 :][:reach])
+    levels = [float(np.median(own)) for own in sides if len(own)]
+    return bool(levels) and bool(logs[rows].max() - max(levels) < np.ptp(levels) / 2)
+
+
 def _rod_changes(depth: Array, dips: list[Rows], strong: NDArray[np.bool_], spacing: float) -> list[Rows]:
     """The dips that recur at one rod's length, if half of the places have a `strong` one."""
     places, best = np.array([depth[rows[0]] for rows in dips]), list[Rows]()
@@ -73,8 +81,8 @@ def _rod_changes(depth: Array, dips: list[Rows], strong: NDArray[np.bool_], spac
 def _in_hole(depth: Array, value: Array) -> tuple[NDArray[np.int8], Array]:
     """Each reading's kind, with `value` in kPa. Then the depths of the other dips, which may be seams."""
     kind = np.zeros(len(depth), np.int8)
-    first = int(np.argmax(value > 10 * depth))
-    first *= bool(depth[first] - depth[0] >= _ENTRY)
+    first = int(np.argmax(value > WATER * np.maximum(depth, 1.0)))  # less than a metre's is a drift of zero
+    first *= bool(depth[first] - depth[0] >= _ENTRY and np.mean(value[:first] <= WATER * depth[:first]) > 0.5)
     kind[:first], own, depth = _OPEN, kind[first:], depth[first:]
     if len(depth) < 30 or not 0 < (spacing := float(np.median(np.diff(depth)))) <= _COARSEST:
         return kind, depth[:0]
@@ -82,7 +90,7 @@ def _in_hole(depth: Array, value: Array) -> tuple[NDArray[np.int8], Array]:
     (off, score), (sharp, sharpness) = (_departures(logs, length, spacing) for length in (1.0, 0.3))
 
     for rows in _runs((score > 4.5) & (off > 0.15), score > 1.5):
-        if len(rows) * spacing <= _WIDEST_PEAK:
+        if len(rows) * spacing <= _WIDEST_PEAK and not _at_a_step(logs, rows, round(_WIDEST_PEAK / spacing)):
             own[rows] = _PEAK
     dips = _runs((sharpness < -2.5) & (sharp < -0.04), sharpness < -1.5)
     dips = [rows for rows in dips if len(rows) * spacing <= _WIDEST_DIP]
