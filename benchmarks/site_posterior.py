@@ -43,7 +43,8 @@ def _mean_pf(label: str, holes: int, sites: int, **truth: object) -> float:
 
 def calibration() -> bool:
     """The mean true pf of designs to a stated 1%, with its standard error. A refusal would end the run."""
-    return all([0.6 <= _mean_pf("expected", holes, SITES) <= 1.4 for holes in (1, 3, 8)])
+    pfs = [_mean_pf("expected", holes, SITES) for holes in (1, 3, 8)]
+    return all(0.6 <= pf <= 1.4 for pf in pfs)
 
 
 def unexpected() -> None:

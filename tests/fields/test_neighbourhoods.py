@@ -12,7 +12,7 @@ from georel.inputs.statistics import Statistics
 
 COUNT = 3000
 THETAS = {"x": 30.0, "y": 30.0, "z": 1.0}
-TWO = Statistics(((0.3, 0.3), (2.0, 1.0)), (1.0, 1.0), logits=np.outer([0.5, -50], np.ones(1801)))
+TWO = Statistics(((0.3, 0.05), (2.0, 1.0)), (1.0, 1.0), logits=np.outer([0.5, -50], np.ones(1801)))
 
 
 def covariance(a, b, su):
@@ -43,4 +43,4 @@ def test_samples_and_form_at_every_section(nested, most, monkeypatch):
     assert np.abs((drawn.mean(axis=0) - mean) / std).max() < 4 / np.sqrt(COUNT)
     assert np.abs(drawn.std(axis=0) / std - 1).max() < 4 / np.sqrt(2 * COUNT)
     found = gr.form(problem, check_samples=0)
-    assert found.mode_beta.min() == pytest.approx(((mean - 8) / std).min(), rel=0.01)
+    assert found.mode_beta.min() == pytest.approx(((mean - 8) / std).min(), rel=0.002)

@@ -49,9 +49,7 @@ def test_a_life_with_a_proof_load_and_a_measurement(su):
 def test_calibration(su):
     found = gr.calibrate(problem(su), solve_for="load", between=(4, 15), target_beta=2.5).squeeze()
     assert found.status == "ok"
-    assert abs(found.value - np.interp(stats.norm.sf(2.5), np.cumsum(WEIGHTS), STRENGTHS)) < (
-        found.value_upper - found.value_lower
-    )
+    assert abs(stats.norm.isf(below(found.value.item())) - 2.5) < found.beta_upper - found.beta_lower
 
 
 def test_the_shares_of_scatter_statistics_and_transformation(su):

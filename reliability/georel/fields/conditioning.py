@@ -8,7 +8,7 @@ Few readings form one neighbourhood, which is exact. Otherwise each section has 
 time and memory grow in step with the holes (a moving neighbourhood; Chilès and Delfiner 2012).
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -81,35 +81,44 @@ class Conditioning:
         sizes = [own.sections.stop - own.sections.start for own in self.neighbourhoods]
         return np.repeat(np.arange(len(sizes)), sizes)
 
-    def errors(self, thetas: Mapping[str, float]) -> tuple[Array, Array]:
+    @cached_property
+    def errors(self) -> tuple[Array, Array]:
         """The std of each pooled reading's error, and the part of it that comes from pooling."""
         assert self.field.measurements is not None
-        model, counts = MODELS[self.field.correlation], np.bincount(self.pool)
-        pooling, order = np.zeros(len(counts)), np.argsort(self.pool, kind="stable")
-        moved, starts = np.bincount(self.pool, np.abs(self.lags) > STEP) > 0, np.cumsum(counts) - counts
-        for count in (
-            np.unique(counts[moved]) if "z" in thetas else ()
-        ):  # a pool's mean is not its node's value
+        counts, order = np.bincount(self.pool), np.argsort(self.pool, kind="stable")
+        pooling, starts = np.zeros(len(counts)), np.cumsum(counts) - counts
+        # The mean of a pool is not its node's value.
+        moved = (np.bincount(self.pool, np.abs(self.lags) > STEP) > 0) & (
+            "z" in self.field.scale_of_fluctuation
+        )
+        for count in np.unique(counts[moved]):
             pools = np.flatnonzero(moved & (counts == count))
             for some in np.array_split(pools, -(-len(pools) * count**2 // _VALUES)):
-                lags = self.lags[order[starts[some, None] + np.arange(count)]] / thetas["z"]
-                among = model(lags[:, :, None] - lags[:, None]).mean(axis=(1, 2))
-                pooling[some] = np.maximum(1 - 2 * model(lags).mean(axis=1) + among, 0)
+                lags = self.lags[order[starts[some, None] + np.arange(count)]]
+                among = self._down(lags[:, :, None] - lags[:, None]).mean(axis=(1, 2))
+                pooling[some] = np.maximum(1 - 2 * self._down(lags).mean(axis=1) + among, 0)
         noise = np.maximum(self.field.measurements.noise**2 / counts, LEAST_NOISE)
         return np.sqrt(noise + pooling), np.sqrt(pooling)
 
-    def krigings(self, thetas: Mapping[str, float], noise: Array) -> Iterator[Kriging]:
+    def _down(self, lags: Array) -> Array:
+        """The field's correlation along z."""
+        model = MODELS[self.field.correlation]
+        return np.asarray(sum(share * model(lags / thetas["z"]) for share, thetas in self.field.nested))
+
+    @cached_property
+    def krigings(self) -> list[Kriging]:
         """For each neighbourhood."""
         readings = np.concatenate([*self.places.values(), self.nodes["y"]]).tobytes()
         if self.field.memo.get("pooled", [None])[0] != readings:  # only the latest pooling is kept
             self.field.memo["pooled"] = readings, {}
-        memos = self.field.memo["pooled"][1]
+        memos, model, found = self.field.memo["pooled"][1], MODELS[self.field.correlation], []
         for sections, rows, _ in self.neighbourhoods:
-            memo = memos.setdefault((*thetas.items(), rows.tobytes(), noise[rows].tobytes()), {})
+            noise, hole = self.errors[0][rows], np.unique(self.hole[rows], return_inverse=True)[1]
+            memo = memos.setdefault((rows.tobytes(), noise.tobytes()), {})
             nodes = self.nodes | {"y": self.nodes["y"][sections]}
             places = {axis: own[rows] for axis, own in self.places.items()}
-            hole = np.unique(self.hole[rows], return_inverse=True)[1]
-            yield Kriging(thetas, MODELS[self.field.correlation], nodes, places, hole, noise[rows], memo)
+            found.append(Kriging(self.field.nested, model, nodes, places, hole, noise, memo))
+        return found
 
     def mean(self, x: Array, z: Array) -> Array:
         """At places of two axes each, as (first, second, y, column). See `krige` for the columns."""

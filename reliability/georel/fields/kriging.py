@@ -1,6 +1,8 @@
 """The error of kriging, simulated: a free field, less its own estimate from readings of it.
 
 R(p) = Z(p) − Σ λᵢ(p) (Z(pᵢ) + εᵢ)        (conditioning by kriging; Journel and Huijbregts 1978)
+
+The weights λ are those of the whole field for each of its nested structures, since a reading is of their sum.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,6 +15,7 @@ import scipy
 from numpy.typing import NDArray
 
 from georel.contract import Array
+from georel.fields.conditional_mean import Nested
 from georel.inputs.kinds import AXES
 
 LEAST_NOISE = 1e-5
@@ -70,7 +73,7 @@ class Kriging:
     each one's error. `memo` is shared by the grids that have the same readings.
     """
 
-    thetas: Mapping[str, float]
+    nested: Nested
     model: Callable[[Array], Array]
     nodes: Mapping[str, Array]
     places: Mapping[str, Array]
@@ -84,14 +87,16 @@ class Kriging:
         return np.flatnonzero(np.diff(self.hole, prepend=-1))
 
     def _towards(self, axis: str, places: Array) -> Array:
-        """The correlation along one axis, as (place, reading)."""
-        return self.model((places[:, None] - self.places[axis]) / self.thetas.get(axis, np.inf))
+        """The correlation along one axis, as (structure, place, reading). Along z it has the shares in it."""
+        lags = places[:, None] - self.places[axis]
+        each = [(share if axis == "z" else 1.0, thetas.get(axis, np.inf)) for share, thetas in self.nested]
+        return np.array([share * self.model(lags / theta) for share, theta in each])
 
     @property
     def _whitener(self) -> Array:
         if "whitener" not in self.memo:
             x, y = (self._towards(axis, self.places[axis][self.first]) for axis in "xy")
-            among = (x * y)[self.hole] * self._towards("z", self.places["z"])
+            among = ((x * y)[:, self.hole] * self._towards("z", self.places["z"])).sum(axis=0)
             self.memo["whitener"] = inverse_root(among + np.diag(self.noise**2))
         return self.memo["whitener"]
 
@@ -101,13 +106,19 @@ class Kriging:
 
     @cached_property
     def _covariance(self) -> Separable:
+        """It has the readings once for each structure."""
         x, z, y = self._at_nodes
-        return Separable(x[:, self.first], z, y[:, self.first], self.hole)
+        hole = np.add.outer(len(self.first) * np.arange(len(z)), self.hole).ravel()
+        return Separable(
+            np.hstack([*x[..., self.first]]), np.hstack([*z]), np.hstack([*y[..., self.first]]), hole
+        )
 
     @cached_property
     def variance(self) -> Array:
         """What the readings leave of the unit variance at the nodes, as (x, z, y)."""
-        return np.maximum(1 - self._covariance.squared_lengths(self._whitener), 0.0)
+        return np.maximum(
+            1 - self._covariance.squared_lengths(np.tile(self._whitener, len(self.nested))), 0.0
+        )
 
     def weights(self, read: Array) -> Array:
         """Each reading's weight in the estimate, from what was `read`, as (reading, sample)."""
@@ -116,27 +127,30 @@ class Kriging:
     def at_nodes(self, weights: Array, sections: slice = slice(None)) -> Array:
         """The estimate as (x, z, y, sample), at these of the neighbourhood's sections."""
         own = self._covariance
-        return (own if sections == slice(None) else replace(own, y=own.y[sections])).times(weights)
+        own = own if sections == slice(None) else replace(own, y=own.y[sections])
+        return own.times(np.tile(weights, (len(self.nested), 1)))
 
     def at_points(self, points: Array, weights: Array) -> Array:
         """The estimate at scattered points, as (point, 1, y, sample)."""
         towards = self._towards("x", points[:, 0]) * self._towards("z", points[:, 1])
-        holes = [towards[:, self.hole == hole] @ weights[self.hole == hole] for hole in self.hole[self.first]]
+        rows = [self.hole == hole for hole in self.hole[self.first]]
+        holes = [structure[:, own] @ weights[own] for structure in towards for own in rows]
         return np.asarray(self._covariance.y @ np.stack(holes, axis=1))[:, None]
 
     def between_nodes(self, x: Array, z: Array, section: NDArray[np.intp]) -> Array:
         """The variance of the error at these points, and that of the straight line between the nodes."""
-        exact = straight = self._at_nodes[2][section]
-        kept = np.ones(len(z))
+        exact = straight = self._at_nodes[2][:, section]
+        kept = np.array([[share] for share, _ in self.nested])
         for axis, place, at_nodes in zip("xz", (x, z), self._at_nodes, strict=False):
             exact, nodes = exact * self._towards(axis, place), self.nodes[axis]
             index = np.interp(place, nodes, np.arange(len(nodes)))
             below, above, share = np.floor(index).astype(np.intp), np.ceil(index).astype(np.intp), index % 1
-            straight = straight * (at_nodes[below] * (1 - share[:, None]) + at_nodes[above] * share[:, None])
-            link = self.model((nodes[above] - nodes[below]) / self.thetas.get(axis, np.inf))
-            kept *= 1 - 2 * share * (1 - share) * (1 - link)
-        taken = [((own @ self._whitener.T) ** 2).sum(axis=1) for own in (exact, straight)]
-        return np.maximum([1 - taken[0], kept - taken[1]], LEAST_NOISE**2)
+            ends = at_nodes[:, below] * (1 - share[:, None]) + at_nodes[:, above] * share[:, None]
+            thetas = np.array([[own.get(axis, np.inf)] for _, own in self.nested])
+            link = self.model((nodes[above] - nodes[below]) / thetas)
+            straight, kept = straight * ends, kept * (1 - 2 * share * (1 - share) * (1 - link))
+        taken = [((own.sum(axis=0) @ self._whitener.T) ** 2).sum(axis=1) for own in (exact, straight)]
+        return np.maximum([1 - taken[0], kept.sum(axis=0) - taken[1]], LEAST_NOISE**2)
 
 
 def inverse_root(covariance: Array) -> Array:

@@ -82,10 +82,7 @@ class FieldSamples:
         kriged = None
         if given := self.source.conditioning:
             found = given.by_neighbourhood(self._kriged, x, z, sections + (self.section or 0))
-            variances, kriged = np.split(
-                np.moveaxis(found, 0, -1), [2 * len(self.source.structures)], axis=-1
-            )
-            whole, kept = ((variances[..., i::2] * np.transpose(shares)).sum(axis=-1) for i in (0, 1))
+            whole, kept, kriged = found[0], found[1], np.moveaxis(found[2:], 0, -1)
         else:
             whole, kept = 1.0, 0.0
             for source, weight in self.mixing:
@@ -100,8 +97,8 @@ class FieldSamples:
         return self.values(scores, z, samples)
 
     def _kriged(self, number: int, x: Array, z: Array, section: Rows) -> Array:
-        """In one neighbourhood: two variances for each structure, and then the kriged means."""
-        assert self.source.conditioning is not None
-        krigings = [own.krigings[number] for own in self.source.structures]
-        means = self.source.conditioning.neighbourhoods[number].mean(x, z, krigings[0].nodes["y"][section])
-        return np.vstack([*(own.between_nodes(x, z, section) for own in krigings), means.T])
+        """In one neighbourhood: the two variances of `between_nodes`, and then the kriged means."""
+        given = self.source.conditioning
+        assert given is not None
+        means = given.neighbourhoods[number].mean(x, z, given.krigings[number].nodes["y"][section])
+        return np.vstack([given.krigings[number].between_nodes(x, z, section), means.T])

@@ -131,8 +131,8 @@ class Source:
     @cached_property
     def variance(self) -> Array:
         """Of a conditioned field on the grid (x, z, y), with the trend's error, at the usual statistics."""
-        left = (np.concatenate([each.variance for each in own.krigings], axis=2) for own in self.structures)
-        soil = sum(weight**2 * own for weight, own in zip(self.rotation[0], left, strict=True))
+        assert self.conditioning is not None
+        soil = np.concatenate([own.variance for own in self.conditioning.krigings], axis=2)
         return np.asarray(soil + (self.centre[""][..., 1:] ** 2).sum(axis=-1))
 
     def section_basis(self, section: int) -> Basis[dict[str, Array]]:

@@ -13,7 +13,7 @@ from georel.contract import Array, Value
 from georel.fields.conditioning import Conditioning
 from georel.fields.expansion import CONSTANT, Expansion, Plane, expand
 from georel.fields.grid import Grid
-from georel.fields.kriging import Kriging, Separable, inverse_root
+from georel.fields.kriging import Separable, inverse_root
 from georel.fields.reading import Line
 from georel.inputs.autocorrelation import MODELS
 
@@ -77,17 +77,6 @@ class Structure:
         return prod(own.nodes for own in self.expansions) + len(self.plane.points) * self.along.nodes
 
     @cached_property
-    def errors(self) -> tuple[Array, Array]:
-        """The std of each reading's error, and the part of it that comes from pooling."""
-        return self.conditioning.errors(self.plane.thetas) if self.conditioning else (np.empty(0),) * 2
-
-    @cached_property
-    def krigings(self) -> list[Kriging]:
-        return (
-            list(self.conditioning.krigings(self.plane.thetas, self.errors[0])) if self.conditioning else []
-        )
-
-    @cached_property
     def _single(self) -> bool:
         """Whether it has one value everywhere."""
         return not self.plane.thetas and not len(self.plane.points) and not self.conditioning
@@ -102,12 +91,12 @@ class Structure:
         nodes = self.along.apply(nodes.reshape(*nodes.shape[:2], *shape), 2)
         if (given := self.conditioning) is None:
             return nodes, points
-        read = nodes[given.at] + self.errors[0][:, None] * u[self.terms :]
+        read = nodes[given.at] + given.errors[0][:, None] * u[self.terms :]
         nodes, points = (
             nodes[np.ix_(*given.on_grid)],
             None if points is None else points[:, :, given.on_grid[2]],
         )
-        for (sections, rows, _), kriging in zip(given.neighbourhoods, self.krigings, strict=True):
+        for (sections, rows, _), kriging in zip(given.neighbourhoods, given.krigings, strict=True):
             nodes[:, :, sections] -= kriging.at_nodes(weights := kriging.weights(read[rows]))
             if points is not None:
                 points[:, :, sections] -= kriging.at_points(self.plane.points, weights)
@@ -142,10 +131,8 @@ class Structure:
         if given is None:
             return Basis(plane, spread, collect, free.normals)
 
-        (run, rows, _), kriging = (
-            given.neighbourhoods[given.of_section[own]],
-            self.krigings[given.of_section[own]],
-        )
+        number = given.of_section[own]
+        (run, rows, _), kriging = given.neighbourhoods[number], given.krigings[number]
         (x, z, y), first = (at[rows] for at in given.at), kriging.first
         here = slice(own - run.start, own - run.start + 1)
         across, down, lengthwise = (  # each reading's weights on the terms

@@ -146,8 +146,8 @@ def pooling_errors(event: Event, count: int) -> Array:
         if source.conditioning:
             z, own = source.conditioning.places["z"], shares[space.owners[name]]
             near = np.isin(z, near_reading(event.inputs.grid, z, 0.6))
+            noise, pooling = source.conditioning.errors
             for structure, rows in zip(source.structures, source.rows, strict=True):
-                noise, pooling = structure.errors
                 own[rows][structure.terms :, 0] = near * pooling / noise
     if event.dear or not shares.any():
         return np.full(len(event.names), np.inf if shares.any() else 0.0)

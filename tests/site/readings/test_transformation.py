@@ -1,4 +1,4 @@
-"""From a test's readings to strengths: corrections, stresses, levels, and the error that all readings share."""
+"""From a test's readings to the ground's strength, and the error that is left."""
 
 import numpy as np
 import pandas as pd

@@ -57,7 +57,7 @@ def _runs(core: NDArray[np.bool_], flank: NDArray[np.bool_]) -> list[Rows]:
 
 
 def _at_a_step(logs: Array, rows: Rows, reach: int) -> bool:
-    """Whether high readings are only the edge of a stronger stratum, going by `reach` readings on each side."""
+    """Whether high readings are only the edge of a stronger stratum, by `reach` readings on each side."""
     sides = (logs[max(rows[0] - reach, 0) : rows[0]], logs[rows[-1] + 1 :][:reach])
     levels = [float(np.median(own)) for own in sides if len(own)]
     return bool(levels) and bool(logs[rows].max() - max(levels) < np.ptp(levels) / 2)
