@@ -21,7 +21,7 @@ from georel.site.study import field_from_data
 from site_fit import Site, draw
 
 sys.path.append(str(ROOT / "tests"))
-from site_oracles import TILLER, covered, true_pfs
+from site_oracles import TILLER, foretold, true_pfs
 
 SITES = 400
 UNEXPECTED = {
@@ -57,10 +57,10 @@ def unexpected() -> None:
 def left_out() -> None:
     """The share of a Tiller cone's 1 m averages that are in the 90% band from the other four."""
     for condition in (False, True):
-        inside = np.array(
-            [covered(hole, condition) for hole in pd.read_csv(TILLER / "tiller_holes.csv").hole]
-        )
+        scores = np.array([foretold(own, condition) for own in pd.read_csv(TILLER / "tiller_holes.csv").hole])
+        inside, spread = np.abs(scores) < 1.645, np.sqrt(np.mean(scores**2))
         print(f"condition = {condition}: {inside.sum()} of {inside.size}, or {inside.mean():.0%}")
+        print(f"  the root mean square error is {spread:.2f} of the stated standard deviation")
 
 
 def _conditioned(holes: int) -> tuple[float, float]:

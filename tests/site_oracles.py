@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import georel as gr
 from georel.site import Cone
@@ -70,8 +70,8 @@ def tiller(holes=None, **options):
     return gr.fit_field(TILLER / "tiller_cones.csv", cone=cone, holes=holes, **options)
 
 
-def covered(left_out, condition):
-    """Whether each 1 m average of one Tiller cone, from 7 to 20 m, is in the 90% band from the other four."""
+def foretold(left_out, condition):
+    """The normal score of each 1 m average of a Tiller cone, from 7 to 20 m, by the other four."""
     places = pd.read_csv(TILLER / "tiller_holes.csv", index_col="hole")
     spec = {
         "data": "tiller_cones.csv",
@@ -88,7 +88,6 @@ def covered(left_out, condition):
     averages = {f"from_{top}": gr.Derived(f"average(su, {top}, {top + 1})") for top in range(7, 20)}
     inputs = {"su": field_from_data(spec, TILLER)[0], **averages}
     drawn = gr.sample(gr.Problem(" + ".join(averages), inputs, domain=gr.Domain(depth=20)), 2000, 0)
-    low, high = np.quantile([drawn[name] for name in averages], [0.05, 0.95], axis=1)
     read = tiller(left_out, depth_range=(7, 19.999)).fitted
     true = pd.Series(read.value).groupby(read.depth // 1).mean().to_numpy()
-    return (low < true) & (true < high)
+    return ndtri(np.mean([drawn[name] < own for name, own in zip(averages, true, strict=True)], axis=1))

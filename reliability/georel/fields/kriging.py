@@ -20,6 +20,8 @@ from georel.inputs.kinds import AXES
 
 LEAST_NOISE = 1e-5
 """A floor on the noise variance, which keeps smooth models solvable."""
+_PANEL = 64
+"""Rows of a triangular matrix that are taken at once: they stay in the cache, and skip its zeros."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,7 @@ class Kriging:
         if "whitener" not in self.memo:
             x, y = (self._towards(axis, self.places[axis][self.first]) for axis in "xy")
             among = ((x * y)[:, self.hole] * self._towards("z", self.places["z"])).sum(axis=0)
-            self.memo["whitener"] = inverse_root(among + np.diag(self.noise**2))
+            self.memo["whitener"] = np.ascontiguousarray(inverse_root(among + np.diag(self.noise**2)))
         return self.memo["whitener"]
 
     @cached_property
@@ -122,7 +124,11 @@ class Kriging:
 
     def weights(self, read: Array) -> Array:
         """Each reading's weight in the estimate, from what was `read`, as (reading, sample)."""
-        return np.asarray(self._whitener.T @ (self._whitener @ read))
+        found = np.zeros(read.shape)
+        for stop in range(_PANEL, len(read) + _PANEL, _PANEL):
+            rows = self._whitener[stop - _PANEL : stop, :stop]
+            found[:stop] += rows.T @ (rows @ read[:stop])
+        return found
 
     def at_nodes(self, weights: Array, sections: slice = slice(None)) -> Array:
         """The estimate as (x, z, y, sample), at these of the neighbourhood's sections."""

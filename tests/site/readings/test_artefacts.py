@@ -6,7 +6,7 @@ import pytest
 
 import georel as gr
 from georel.site import Cone
-from site_oracles import covered, tiller
+from site_oracles import foretold, tiller
 from site_samples import rough_sounding
 from support import SEEDS
 
@@ -65,5 +65,7 @@ def test_each_tiller_cone_is_ok_in_its_main_stratum(hole):
 @pytest.mark.slow
 @pytest.mark.parametrize("condition", [False, True])
 def test_four_tiller_cones_foretell_the_fifth(condition):
-    inside = np.concatenate([covered(hole, condition) for hole in HOLES])
-    assert inside.mean() == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / len(inside)))
+    scores = np.concatenate([foretold(hole, condition) for hole in HOLES])
+    assert np.mean(np.abs(scores) < 1.645) == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / len(scores)))
+    # A hole errs alike at every depth, so each counts once.
+    assert np.sqrt(np.mean(scores**2)) == pytest.approx(1, abs=2 / np.sqrt(2 * len(HOLES)))
