@@ -31,6 +31,7 @@ nav:
       - methods.md
       - random-fields.md
       - site-data.md
+      - site-fit.md
       - calibration.md
       - review.md
       - clusters.md
