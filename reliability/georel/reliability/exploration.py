@@ -50,7 +50,7 @@ def explore(life: Job, index: int, year: int, pilot: tuple[Array, Array] | None,
     """
     job, scout, key = life.in_years(year), None, life.key("scout", index)
     search = ModeSearch(job, index)
-    with job.allowing(0.3 * job.remaining):
+    with job.allowing(0.5 * job.remaining):
         search.run(scatter)
     remote = (modes := search.modes()) and not job.posterior and union(job.event, modes).sum() < 1e-12
     with job.allowing(0.5 * job.remaining):
