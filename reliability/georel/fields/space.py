@@ -81,6 +81,12 @@ class Space:
         return sum(own.nodes for source in self.sources.values() for own in source.structures)
 
     @cached_property
+    def kriging_size(self) -> int:
+        """How many values the largest field's kriging matrices hold."""
+        given = (own.conditioning.neighbourhoods for own in self.sources.values() if own.conditioning)
+        return max((sum(len(own.rows) ** 2 for own in each) for each in given), default=0)
+
+    @cached_property
     def section(self) -> Callable[[int], "SectionSpace"]:
         """The space of a section, by its number. Only a few are kept, since their bases can be large."""
         return lru_cache(maxsize=4)(partial(SectionSpace, self))

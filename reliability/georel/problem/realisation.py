@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from georel.contract import Array, Field, Model, Value, as_field
 from georel.errors import InputError
+from georel.execution.executor import one_blas_thread
 from georel.fields.adaptation import DIGITS, Trace
 from georel.fields.corners import corners
 from georel.fields.grid import Grid
@@ -42,7 +43,8 @@ def space_of(given: Mapping[str, Any], grid: Grid, groups: tuple[nataf.Group, ..
     sources = {}
     for name, value in given.items():
         if isinstance(value, RandomField):
-            sources[name] = Source.of(name, value, grid, name in across)
+            with one_blas_thread:
+                sources[name] = Source.of(name, value, grid, name in across)
         elif isinstance(value, Distribution | BiasFit | StatisticalError):
             sources[name] = Source(
                 (Structure(),) * (value.size if isinstance(value, StatisticalError) else 1)
