@@ -46,6 +46,15 @@ def test_a_life_with_a_proof_load_and_a_measurement(su):
     assert agrees(gr.failure_probability(problem(su, load=storm, service_life=30, observations=seen)), truth)
 
 
+def test_a_yearly_field_renews_its_scatter_but_not_what_the_readings_left_open(su):
+    grid, logs = (np.arange(800) + 0.5) / 800, np.log(SU)
+    sigma = logs.std(ddof=1) * np.sqrt(11 / stats.chi2(11).ppf(grid))[:, None]
+    centre = logs.mean() - SHARED / 2 + stats.norm.ppf(grid) * np.sqrt(sigma**2 / 12 + SHARED)
+    truth = 1 - np.mean(stats.norm.sf(np.log(10), centre, sigma) ** 10)
+    assert truth < 0.9 * (1 - (1 - below(10)) ** 10)
+    assert agrees(gr.monte_carlo(problem(gr.yearly(su), load=10.0, service_life=10)), truth)
+
+
 def test_calibration(su):
     found = gr.calibrate(problem(su), solve_for="load", between=(4, 15), target_beta=2.5).squeeze()
     assert found.status == "ok"
