@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import ndimage
 
@@ -40,7 +41,10 @@ Rows = NDArray[np.intp]
 
 
 def _median(values: Array, length: float, spacing: float) -> Array:
-    return np.asarray(ndimage.median_filter(values, max(int(length / spacing) | 1, 5), mode="mirror"))
+    """The running median, mirrored at the ends. SciPy's `median_filter` corrupts memory in version 1.15."""
+    half = max(int(length / spacing) // 2, 2)
+    mirrored = pd.Series(np.pad(values, half, mode="reflect"))
+    return np.asarray(mirrored.rolling(2 * half + 1).median())[2 * half :]
 
 
 def _departures(logs: Array, length: float, spacing: float) -> tuple[Array, Array]:
