@@ -11,7 +11,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy import ndimage
 
@@ -42,7 +41,9 @@ Rows = NDArray[np.intp]
 
 def _median(values: Array, length: float, spacing: float) -> Array:
     """The running median, mirrored at the ends. SciPy's `median_filter` corrupts memory in version 1.15."""
-    half = max(int(length / spacing) // 2, 2)
+    import pandas as pd
+
+    half = max(min(int(length / spacing) // 2, len(values)), 2)
     mirrored = pd.Series(np.pad(values, half, mode="reflect"))
     return np.asarray(mirrored.rolling(2 * half + 1).median())[2 * half :]
 
