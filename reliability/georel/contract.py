@@ -60,6 +60,11 @@ class Field(ABC):
         return False
 
     @property
+    def layering(self) -> tuple[Sequence["Field"], Sequence["Field"]]:
+        """Its layers from the top down, and the depth at which each but the last ends."""
+        return (self,), ()
+
+    @property
     def corners(self) -> tuple[float, ...]:
         """The depths at which the mean bends, as at the rows of a table or a lens in a sounding.
 

@@ -41,6 +41,11 @@ class _Row(Field):
         return self.field.dips
 
     @property
+    def layering(self) -> tuple[list[Field], list[Field]]:
+        layers, bases = self.field.layering
+        return [_Row(own) for own in layers], [_Row(own) for own in bases]
+
+    @property
     def corners(self) -> tuple[float, ...]:
         return self.field.corners
 

@@ -59,6 +59,10 @@ class LayeredField(Field):
         return any(base.axes for base in self.bases) or any(layer.dips for layer in self.layers)
 
     @property
+    def layering(self) -> tuple[tuple[Field, ...], tuple[Field, ...]]:
+        return self.layers, self.bases
+
+    @property
     def corners(self) -> tuple[float, ...]:
         return tuple(sorted({depth for layer in self.layers for depth in layer.corners}))
 

@@ -1,0 +1,32 @@
+"""How the kernels are compiled. None makes an array, so none need count references to one, which is slow."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def kernel(function: _Function) -> _Function:
+    """For a function that only other kernels call."""
+    return cast(_Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """The same, for one that is called for every slice."""
+    return cast(_Function, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def merged(function: _Function) -> _Function:
+    """For a short one that calls a long one, which would otherwise be compiled once more for it."""
+    return cast(_Function, njit(inline="always", **_OPTIONS)(function))
+
+
+def entry_point(function: _Function) -> _Function:
+    """It runs beside other threads. Its code is kept on disk, if there is anywhere to write it."""
+    try:
+        return cast(_Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, njit(nogil=True, **_OPTIONS)(function))
