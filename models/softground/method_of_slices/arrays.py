@@ -15,7 +15,7 @@ INADMISSIBLE = 1e9
 LIFT = 2e-5
 """A slip that follows a boundary lies this many metres above it, so that it is in the upper stratum."""
 
-BISHOP, SPENCER, MORGENSTERN_PRICE = range(3)
+BISHOP, SPENCER, MORGENSTERN_PRICE, JANBU = range(4)
 
 # The first lines. The tops of the strata follow, then the boundaries of layered inputs, then the datums.
 SURFACE, BASE, PHREATIC, WATER, FIRST_BOUNDARY = range(5)
@@ -45,12 +45,13 @@ SLIP = YS + MOST_VERTICES
 
 # A slice. Its loads are those beyond the hydrostatic pressure of free water, and their MOMENT is clockwise
 # about the middle of its base. TENSION is that of reinforcement, to be divided by F.
+# SHAPE is the interslice function f on its downhill side, and TERM is room for Bishop's sum.
 X, Y, WIDTH, SIN, COS, VERTICAL, HORIZONTAL, MOMENT, TENSION, TENSION_MOMENT, STRENGTH, TAN_PHI = range(12)
-PORE, STRATUM, WEIGHT, SURCHARGE, DEPTH, SHAPE, THRUST = range(12, 19)
-SLICE = THRUST + 1
+PORE, STRATUM, WEIGHT, SURCHARGE, DEPTH, SHAPE, TERM = range(12, 19)
+SLICE = TERM + 1
 
-# What is found of a surface beside its slices. Without a SOLVED interslice force, F is Bishop's.
-LAMBDA, SOLVED, AXIS_X, AXIS_Y, SLICES = range(5)
+# What is found of a surface beside its slices.
+LAMBDA, SOLVED_BY, AXIS_X, AXIS_Y, SLICES = range(5)
 FINDINGS = SLICES + 1
 
 LOAD, SCAN, DESCEND, STORE, SCREEN, DESCRIBE = range(6)

@@ -11,8 +11,7 @@ sine. Bishop has λ = 0, and balances only the moments.
 References: Bishop (1955), Morgenstern and Price (1965) and Spencer (1967), in the common form of Fredlund and
 Krahn (1977). The least m_α is after Whitman and Bailey (1967).
 
-Limits: the equations have false roots. One is kept only if m_α is above 0.2, and if the slices press on each
-other on the whole, which shows in the sign of the Jacobian.
+Limits: the equations have false roots. One is kept only if m_α is above 0.2 at every slice.
 """
 
 from math import pi, sin, sqrt
@@ -37,12 +36,12 @@ def bishop(g: Ground, count: int, axis: float) -> float:
         push = arm * (s[n, a.VERTICAL] * s[n, a.SIN] * over + s[n, a.HORIZONTAL]) - s[n, a.MOMENT]
         shear = s[n, a.STRENGTH] * s[n, a.WIDTH]
         shear += (s[n, a.VERTICAL] - s[n, a.PORE] * s[n, a.WIDTH]) * s[n, a.TAN_PHI]
-        driving, size, s[n, a.THRUST] = driving + push, size + abs(push), shear * arm * over
+        driving, size, s[n, a.TERM] = driving + push, size + abs(push), shear * arm * over
         steady += arm * s[n, a.TENSION] - s[n, a.TENSION_MOMENT]
         if s[n, a.TAN_PHI] > 0:
-            frictional += s[n, a.THRUST] / (s[n, a.COS] + s[n, a.TAN_PHI] * max(s[n, a.SIN], 0.0))
+            frictional += s[n, a.TERM] / (s[n, a.COS] + s[n, a.TAN_PHI] * max(s[n, a.SIN], 0.0))
         else:
-            steady += s[n, a.THRUST] * over
+            steady += s[n, a.TERM] * over
     if not driving > 1e-6 * size:
         return a.MAX_FACTOR
     factor = max(steady + frictional, 0.0) / driving
@@ -54,8 +53,8 @@ def bishop(g: Ground, count: int, axis: float) -> float:
                 divisor = upright + s[n, a.TAN_PHI] * s[n, a.SIN]
                 held = divisor < LEAST_M * upright
                 over = 1 / (LEAST_M * upright if held else divisor)
-                total += s[n, a.THRUST] * over
-                fall += s[n, a.THRUST] * over * over * s[n, a.COS] * (LEAST_M if held else 1.0)
+                total += s[n, a.TERM] * over
+                fall += s[n, a.TERM] * over * over * s[n, a.COS] * (LEAST_M if held else 1.0)
         step = total * (total / driving - 1) / fall  # Newton's, on the reciprocal, which is nearly straight
         factor = max(factor + step, factor / 100)
         if abs(step) < _TOLERANCE * factor or factor < 1e-9:
@@ -64,10 +63,8 @@ def bishop(g: Ground, count: int, axis: float) -> float:
 
 
 @kernel
-def _march(
-    g: Ground, count: int, factor: float, ratio: float, steep: bool
-) -> tuple[float, float, float, float]:
-    """Newton's steps in F and λ, the Jacobian, and the least m_α. A `steep` entry may have any above 0."""
+def _march(g: Ground, count: int, factor: float, ratio: float, steep: bool) -> tuple[float, float, float]:
+    """Newton's steps in F and λ, and the least m_α. A `steep` entry may have any above 0."""
     s, last = g.slices, count - 1
     force = force_f = force_r = moment = moment_f = moment_r = 0.0
     before, least, over_f = 1.0 * (g.method == a.SPENCER), 1e300, 1 / factor
@@ -90,15 +87,15 @@ def _march(
         moment_r += new_r * new_arm - force_r * arm + (new * after - force * before) * x
         m = right * abs(right) / (1 + (ratio * after) ** 2)
         least = min(least, m * 1e4 if steep and sine > 0.7 else m)
-        force, force_f, force_r, before, s[n, a.THRUST] = new, new_f, new_r, after, new
+        force, force_f, force_r, before = new, new_f, new_r, after
     jacobian = force_f * moment_r - force_r * moment_f
     steps = (force_r * moment - force * moment_r) / jacobian, (force * moment_f - force_f * moment) / jacobian
-    return steps[0], steps[1], jacobian, sqrt(max(least, 0.0)) * over_f
+    return steps[0], steps[1], sqrt(max(least, 0.0)) * over_f
 
 
 @kernel
-def rigorous(g: Ground, count: int, start: float, ceiling: float, steep: bool, any_root: bool) -> float:
-    """From F = `start`, or `INADMISSIBLE`. An F that is clearly above `ceiling` is left rough."""
+def rigorous(g: Ground, count: int, start: float, ceiling: float, steep: bool) -> tuple[float, float]:
+    """F and λ, by Newton's method from F = `start`. An F that is clearly above `ceiling` is left rough."""
     s, last = g.slices, count - 1
     first = s[0, a.X] - s[0, a.WIDTH] / 2
     span = s[last, a.X] + s[last, a.WIDTH] / 2 - first
@@ -108,9 +105,9 @@ def rigorous(g: Ground, count: int, start: float, ceiling: float, steep: bool, a
     factor, ratio = start, clip(0.6 * (s[0, a.Y] - s[last, a.Y]) / span, 0.05, 0.6)
     step_f = step_r = 0.0
     for iteration in range(_ITERATIONS):
-        new_f, new_r, jacobian, least = _march(g, count, factor, ratio, steep)
+        new_f, new_r, least = _march(g, count, factor, ratio, steep)
         if not (least > 0.02 and abs(new_f) + abs(new_r) < 1e300):  # beyond a pole, so go back
-            if iteration > 8 and not any_root:
+            if iteration > 8:
                 break
             if step_f == step_r == 0:
                 factor, ratio = 1.3 * factor, ratio / 2
@@ -121,10 +118,9 @@ def rigorous(g: Ground, count: int, start: float, ceiling: float, steep: bool, a
         step_f, step_r = share * new_f, share * new_r
         factor, ratio = factor + step_f, ratio + step_r
         if abs(new_f) < _TOLERANCE * factor and abs(new_r) < 100 * _TOLERANCE:
-            g.findings[a.LAMBDA] = ratio
-            return factor if least > LEAST_M else a.INADMISSIBLE
+            return factor if least > LEAST_M else a.INADMISSIBLE, ratio
         if abs(new_r) < 0.05 and factor - ceiling > abs(new_f) + 0.2 * factor * abs(new_r):
-            return factor
-        if abs(ratio) > 5:
+            return factor, ratio
+        if abs(ratio) > 5 or (iteration > 9 and abs(new_r) > 0.03 and not steep):
             break
-    return a.INADMISSIBLE
+    return a.INADMISSIBLE, 0.0

@@ -21,7 +21,7 @@ def _has_feature(g: Ground, first: int, last: int) -> bool:
     """Whether these columns hold a corner, the edge of a load or an outcrop."""
     for i in range(first, last + 1):
         bend = abs(g.slopes[i, a.SURFACE] - g.slopes[i - 1, a.SURFACE])
-        if i > first and (g.pressure[i] != g.pressure[i - 1] or bend > 0.02):
+        if (i > first or first == last) and (g.pressure[i] != g.pressure[i - 1] or bend > 0.02):
             return True
         for number in range(2, g.sharp):
             line, offset = int(g.guides[number, 0]), g.guides[number, 1]

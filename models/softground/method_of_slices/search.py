@@ -57,6 +57,24 @@ class Search:
     ground: a.Ground
     run: Callable[[a.Task, Array, Array], None]
 
+    def _outcrops(self) -> Array:
+        """A window on each stretch of a face between its corners and outcrops, however short."""
+        g = self.ground
+        guides = g.lines[:, g.guides[2 : g.sharp, 0].astype(int)] - g.guides[2 : g.sharp, 1]
+        gaps = np.hstack([guides, g.lines[:, a.PHREATIC : a.FIRST_BOUNDARY]]) - g.lines[:, :1]
+        column, line = np.nonzero(gaps[:-1] * gaps[1:] < 0)
+        before, after = gaps[column, line], gaps[column + 1, line]
+        x = np.union1d(g.surface[0], g.x[column] + np.diff(g.x)[column] * before / (before - after))
+        along, falls = np.interp(x, g.surface[0], g.surface[2]), np.diff(np.interp(x, *g.surface[:2])) < 0
+        return np.asarray((along[:-1] + 1j * along[1:])[falls])
+
+    def _edges_of_loads(self) -> Array:
+        """The smallest windows in which a surcharge may fail the ground beside it."""
+        g = self.ground
+        edges = np.interp(g.x[1:-1][np.diff(g.pressure[:-1]) < 0], g.surface[0], g.surface[2])
+        reach = g.numbers[a.LOADED_DEPTH] * np.array([-1 + 1.5j, -2 + 3j])
+        return np.ravel(edges[:, None] * (1 + 1j) + reach)
+
     @cached_property
     def _windows(self) -> Array:
         surface, numbers, ends = self.ground.surface, self.ground.numbers, []
@@ -65,7 +83,7 @@ class Search:
             starts = np.linspace(0, whole - size, int(np.ceil((whole / size - 1) / _STRIDE - 1e-6)) + 1)
             ends.append(starts + 1j * (starts + size))
             size /= _RATIO if size < whole / 2 else _RATIO**0.5
-        every = np.concatenate(ends)
+        every = np.concatenate([*ends, self._outcrops(), self._edges_of_loads()])
         entries, exits = numbers[a.ENTRY_FROM :].reshape(2, 2)
         every = np.unique(every.real.clip(*entries) + 1j * every.imag.clip(*exits))
         windows = blank(len(every), self.ground.side)

@@ -25,9 +25,9 @@ _PARTS = 24.0
 _FLATTEST = 2e-3
 """Twice the sag over the chord."""
 _SHORTEST = 1e-3
-_JANBU = 0.995
-"""Shear between the slices can only resist. So a root is false if it lies below this share of the F that
-has none, which is Janbu's simplified one: Bishop's about an axis far above."""
+_NEARLY = 0.98
+_FAR = 1e9
+"""Moments about an axis this high balance the horizontal forces."""
 
 
 @kernel
@@ -48,8 +48,8 @@ def ends(g: Ground, slip: Array) -> Chord:
 def _least_depth(g: Ground, first: float, last: float) -> float:
     """A slip of no size would fail at the edge of any surcharge on sand, so a loaded one has a least depth."""
     if g.numbers[a.LOADED_DEPTH] > 0:
-        for i in range(locate(g.x, first + 1e-9), locate(g.x, last - 1e-9) + 1):
-            if g.pressure[i] > 0:
+        for i in range(locate(g.x, first), locate(g.x, last) + 1):
+            if g.pressure[i] > 0 and g.x[i] < last:
                 return float(g.numbers[a.LOADED_DEPTH])
     return float(g.numbers[a.MIN_DEPTH])
 
@@ -76,7 +76,7 @@ def touching(g: Ground, chord: Chord, line: int, offset: float) -> float:
         place = (sqrt(max(below**2 - rate**2 * room, 0.0)) - below) / rate if abs(rate) > 1e-8 else 0.0
         place = clip(place, first, last)
         highest = max(highest, (room - place**2) / (2 * (below + rate * place)))
-    return half / (highest + hypot(highest, half)) if highest > 0 else 1.0
+    return half / (highest + hypot(highest, half)) if highest > 0 else (hypot(highest, half) - highest) / half
 
 
 @kernel
@@ -180,43 +180,65 @@ def _polyline(g: Ground, slip: Array, chord: Chord) -> int:
 
 
 @kernel
-def place_axis(g: Ground, count: int) -> None:
-    """For a polyline: the centre of the arc that has its ends and its sag, and no lower than either end."""
+def _sag(g: Ground, count: int) -> float:
+    """A polyline's greatest distance from its chord, over the chord's length."""
     x, y, sag = g.points[0], g.points[1], 1e-6
     run, rise = x[count - 1] - x[0], y[count - 1] - y[0]
     for j in range(1, count - 1):
-        sag = max(sag, 2 * ((x[j] - x[0]) * rise - (y[j] - y[0]) * run) / (run * run + rise * rise))
+        sag = max(sag, ((x[j] - x[0]) * rise - (y[j] - y[0]) * run) / (run * run + rise * rise))
+    return sag
+
+
+@kernel
+def _janbu_correction(g: Ground, count: int, frictional: bool) -> float:
+    """f₀ = 1 + b (d/L − 1.4 (d/L)²), the usual fit to the chart of Janbu (1973)."""
+    sag = min(_sag(g, count), 0.35)
+    return 1 + (0.5 if frictional else 0.69) * (sag - 1.4 * sag * sag)
+
+
+@kernel
+def place_axis(g: Ground, count: int) -> None:
+    """For a polyline: the centre of the arc that has its ends and its sag, and no lower than either end."""
+    x, y, sag = g.points[0], g.points[1], 2 * _sag(g, count)
+    run, rise = x[count - 1] - x[0], y[count - 1] - y[0]
     shift = max((1 - sag * sag) / (4 * sag), abs(rise) / (2 * run))
     g.findings[a.AXIS_X], g.findings[a.AXIS_Y] = x[0] + run / 2 - shift * rise, y[0] + rise / 2 + shift * run
 
 
 @kernel
 def solve(g: Ground, count: int, parts: float, circle: bool, thorough: bool, ceiling: float) -> float:
-    """F of the polyline of `count` points.
+    """F of the polyline of `count` points. The findings say by which method.
 
-    Where no forces between the slices balance a circle, Bishop's F stands, so that it is not overlooked.
-    Without friction the methods agree on a circle, so those forces are found only if `thorough`. That also
+    Where tension leaves no forces between the slices that balance a surface, it must not be overlooked. So a
+    circle keeps Bishop's F, and a free surface that of Janbu's corrected method, which balances the forces
+    with no shear between slices. Shear can only resist, so a root below his uncorrected F is false too.
+
+    Without friction the methods agree on a circle, so the forces are found only if `thorough`. That also
     accepts any root, and lets Bishop's F stand on any surface.
     """
     slices = cut(g, count, parts) if count else 0
-    g.findings[a.SLICES], g.findings[a.SOLVED], g.findings[a.LAMBDA] = slices, 0.0, 0.0
+    g.findings[a.SLICES], g.findings[a.SOLVED_BY], g.findings[a.LAMBDA] = slices, a.BISHOP, 0.0
     if not slices:
         return a.INADMISSIBLE
     simple, frictional = bishop(g, slices, g.findings[a.AXIS_Y]), False
     for n in range(slices):
         frictional |= g.slices[n, a.TAN_PHI] > 0
     settled = circle and not frictional
-    if g.method == a.BISHOP or not 1e-6 < simple < a.MAX_FACTOR or (settled and not thorough):
+    hopeless = not 1e-6 < simple < min(a.MAX_FACTOR, 1.15 * ceiling)
+    if g.method == a.BISHOP or hopeless or (settled and not thorough):
         return simple
-    if simple > (1.15 if circle else 1.6) * ceiling:
-        return simple
-    factor = rigorous(g, slices, simple, ceiling, circle or thorough, thorough and not circle)
-    if factor < ceiling and not circle and not thorough and factor < _JANBU * bishop(g, slices, 1e7):
-        return a.INADMISSIBLE
+    factor, ratio = rigorous(g, slices, simple, ceiling, circle or thorough)
+    if not (circle or thorough or ceiling <= factor < a.INADMISSIBLE):
+        janbu = bishop(g, slices, _FAR)
+        if factor < janbu or (factor == a.INADMISSIBLE and simple < 1.001 * janbu):
+            g.findings[a.SOLVED_BY] = a.JANBU
+            correction = _janbu_correction(g, count, frictional)
+            if factor < janbu:  # it comes in by degrees, so that F does not jump where λ passes 0
+                correction = clip(_NEARLY * janbu / factor, 1.0, correction)
+            return janbu * correction
     if factor == a.INADMISSIBLE:
-        g.findings[a.LAMBDA] = 0.0
         return simple if circle or thorough else factor
-    g.findings[a.SOLVED] = 1.0
+    g.findings[a.SOLVED_BY], g.findings[a.LAMBDA] = g.method, ratio
     return simple if settled else min(factor, a.MAX_FACTOR)
 
 
