@@ -1,35 +1,33 @@
-"""A slope of undrained clay on a firm base, which fails on a circle.
+"""A slope of undrained clay on a firm base: a preset of `slope_section`. On a circle of radius R,
 
-    F = min over circles of  R·∫ su ds / M
+    F = R·∫ su ds / M
 
 M is the moment about the centre of the soil and the surcharge, less that of buoyancy. z is 0 at the crest and
 x is 0 at the middle of the face. The slope falls towards +x.
 
 Reference: the φ = 0 circle, after Taylor (1937). Without friction, Bishop's method reduces to it.
 
-Limits: short-term stability in plane strain, on circles only, so a thin weak seam can fail at a lower F.
-There is no tension crack, anisotropy, softening or seepage.
+Limits: short-term stability in plane strain. There is no tension crack, anisotropy, softening or seepage.
 """
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-from georel.contract import Check, Extent, Field, Model, Quantity, Shape, Value, as_field
+from georel.contract import Check, Field, Model, Quantity, Value
+from softground.cross_section import CrossSection, Stratum
 from softground.misreadings import Profiles
 from softground.profile import NO_GRADIENT
-from softground.slip_circles.description import (
+from softground.slope_section.presets import (
     FACE,
-    LIMIT_STATES,
     LOADS_AND_OPTIONS,
     clay_inputs,
+    dimensions,
+    hooks,
     review_of,
     review_profiles_of,
+    section_with,
 )
-from softground.slip_circles.drawing import outline
-from softground.slip_circles.ground import SlopeGeometry
-from softground.slip_circles.preparation import prepare
-from softground.slip_circles.search import Section, slip_check
+from softground.slope_section.stability import searched
 
 __all__ = ["MODEL", "clay_slope"]
 
@@ -49,28 +47,20 @@ def clay_slope(
     water_unit_weight: Value = 10.1,
     resolution: int = 1,
     slip_bias: Value = 1.0,
+    shape: str = "circle",
+    min_depth: Value | None = None,
 ) -> dict[str, Check]:
-    """The least factor of safety of any circle, against 1. Plain numbers will do for the fields."""
-    return slip_check(section_of(locals()))
+    """The least factor of safety of any slip, against 1. Plain numbers will do for the fields."""
+    return searched(section_of(locals()), locals())
 
 
-def _ground(values: Mapping[str, Any]) -> SlopeGeometry:
-    return SlopeGeometry.of(values["height"], values["slope_ratio"], values["base_depth"])
-
-
-def section_of(arguments: Mapping[str, Any]) -> Section:
+def section_of(arguments: Mapping[str, Any]) -> CrossSection:
     values = {**(clay_slope.__kwdefaults__ or {}), **arguments}
-    return Section(
-        _ground(values),
-        su=as_field(values["su"]),
-        su_gradient=as_field(values["su_gradient"]),
-        unit_weight=as_field(values["unit_weight"]),
-        water_level=values["water_level"],
-        water_unit_weight=values["water_unit_weight"],
-        surcharge=values["surcharge"],
-        bias=values["slip_bias"],
-        resolution=int(values["resolution"]),
-    )
+    height, run, depth, beyond = dimensions(values)
+    end, crest = run / 2 + beyond, -run / 2
+    clay = Stratum("clay", values["unit_weight"], su=values["su"], su_gradient=values["su_gradient"])
+    surface = [(-end, 0.0), (crest, 0.0), (-crest, -height), (end, -height)]
+    return section_with(values, surface, -height - depth, [clay], (-end, crest))
 
 
 def review(values: Mapping[str, Any]) -> list[str]:
@@ -89,34 +79,22 @@ def review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
     return review_profiles_of(values, profiles, values["height"], _SURFACE)
 
 
-def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
-    return _ground(greatest).extent
-
-
-def sketch(values: Mapping[str, Any]) -> list[Shape]:
-    return outline(_ground(values), values["water_level"], values["surcharge"])
-
-
 MODEL = Model(
     clay_slope,
     name="clay_slope",
-    summary="A slope of undrained clay on a firm base: the least factor of safety of any slip circle.",
+    summary="A slope of undrained clay on a firm base: the least factor of safety of any slip.",
     inputs={
         **FACE,
         **clay_inputs(_SURFACE),
         "unit_weight": Quantity("kN/m³", "total unit weight of the clay", above=0),
         **LOADS_AND_OPTIONS,
     },
-    limit_states=LIMIT_STATES,
     validity=(
-        "Short-term stability in plane strain, on circles only. A thin weak seam can fail on a flatter "
-        "surface at a lower factor of safety. No tension crack, anisotropy, softening or seepage. "
-        "z is 0 at the crest."
+        "Short-term stability in plane strain. No tension crack, anisotropy, softening or seepage. z is 0 at "
+        "the crest."
     ),
     review=review,
-    extent=extent,
-    sketch=sketch,
-    prepare=partial(prepare, section_of),
     review_profiles=review_profiles,
     surface=_SURFACE,
+    **hooks(section_of, ("su", "su_gradient", "unit_weight")),
 )

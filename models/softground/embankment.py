@@ -1,42 +1,42 @@
-"""A bank of frictional fill on undrained clay, which fails on a circle to either side.
+"""A bank of frictional fill on undrained clay: a preset of `slope_section`. On a circle of radius R,
 
     ∫ su ds / F + Σ (c·b + W·tan φ) / (F·cos α + tan φ·sin α) = M / R
 
-The integral runs through the clay and the sum over the slices in the fill. The least F of any circle counts.
+The integral runs through the clay and the sum over the slices in the fill. It may slip to either side.
 z is 0 at the surface of the clay and x is 0 on the centre line.
 
 Reference: Bishop's simplified method, after Bishop (1955).
 
-Limits: plane strain, on circles only, so thin soft clay can spread or squeeze out at a lower F. The clay
-gains no strength under the fill, and there is no crack, reinforcement or seepage.
+Limits: plane strain. The clay gains no strength under the fill, and there is no crack, reinforcement or
+seepage.
 """
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from georel.contract import Check, Extent, Field, Model, Quantity, Shape, Value, as_field
+from georel.contract import Check, Field, Model, Quantity, Value
+from softground.cross_section import CrossSection, Stratum
 from softground.misreadings import Profiles, in_radians, in_tonnes, no_effect
 from softground.profile import NO_GRADIENT
-from softground.slip_circles.deep_slip import slip_in_fill
-from softground.slip_circles.description import (
+from softground.slope_section.presets import (
     FACE,
-    LIMIT_STATES,
     LOADS_AND_OPTIONS,
     clay_inputs,
+    dimensions,
+    hooks,
     review_of,
     review_profiles_of,
+    section_with,
 )
-from softground.slip_circles.drawing import outline
-from softground.slip_circles.ground import SlopeGeometry
-from softground.slip_circles.preparation import prepare
-from softground.slip_circles.search import Section, slip_check
+from softground.slope_section.stability import searched
 
 __all__ = ["MODEL", "embankment"]
 
 _SURFACE = "top of the clay"
+_CLAY_WEIGHT = 16.0
+"""Under level ground it drives nothing, and only moves the forces between the slices of a free surface."""
 
 
 def embankment(
@@ -55,32 +55,22 @@ def embankment(
     water_unit_weight: Value = 10.1,
     resolution: int = 1,
     slip_bias: Value = 1.0,
+    shape: str = "circle",
+    min_depth: Value | None = None,
 ) -> dict[str, Check]:
-    """Bishop's least factor of safety of any circle, against 1. Plain numbers will do for the fields."""
-    return slip_check(section_of(locals()))
+    """The least factor of safety of any slip, against 1. Plain numbers will do for the fields."""
+    return searched(section_of(locals()), locals())
 
 
-def _ground(values: Mapping[str, Any]) -> SlopeGeometry:
-    return SlopeGeometry.of(
-        values["height"], values["slope_ratio"], values["base_depth"], values["crest_width"]
-    )
-
-
-def section_of(arguments: Mapping[str, Any]) -> Section:
+def section_of(arguments: Mapping[str, Any]) -> CrossSection:
     values = {**(embankment.__kwdefaults__ or {}), **arguments}
-    return Section(
-        _ground(values),
-        su=as_field(values["su"]),
-        su_gradient=as_field(values["su_gradient"]),
-        unit_weight=as_field(values["fill_unit_weight"]),
-        water_level=values["water_level"],
-        water_unit_weight=values["water_unit_weight"],
-        surcharge=values["surcharge"],
-        bias=values["slip_bias"],
-        resolution=int(values["resolution"]),
-        cohesion=values["fill_cohesion"],
-        friction_angle=values["fill_friction_angle"],
-    )
+    height, run, depth, beyond = dimensions(values)
+    edge = np.maximum(values["crest_width"], 1e-4) / 2
+    half = [(edge, height), (edge + run, 0.0), (edge + run + beyond, 0.0)]
+    strength = {"friction_angle": values["fill_friction_angle"], "cohesion": values["fill_cohesion"]}
+    fill = Stratum("fill", values["fill_unit_weight"], **strength)
+    clay = Stratum("clay", _CLAY_WEIGHT, 0.0, su=values["su"], su_gradient=values["su_gradient"])
+    return section_with(values, [(-x, y) for x, y in half[::-1]] + half, -depth, [fill, clay], (-edge, edge))
 
 
 def review(values: Mapping[str, Any]) -> list[str]:
@@ -92,7 +82,7 @@ def review(values: Mapping[str, Any]) -> list[str]:
     if values["fill_cohesion"] == 0 and face < 1.5:
         warnings.append(
             f"The fill has no cohesion, so the skin of its face ravels at a factor of safety of {face:.2f}, "
-            "whatever the clay. If the face is protected, give a small fill_cohesion."
+            "whatever the clay. If the face is protected, give a min_depth or a small fill_cohesion."
         )
     if values["su"] + values["su_gradient"] * values["base_depth"] < 0:
         warnings.append("su_gradient makes the strength negative above the firm base.")
@@ -103,22 +93,10 @@ def review_profiles(values: Mapping[str, Any], profiles: Profiles) -> list[str]:
     return review_profiles_of(values, profiles, 0.0, _SURFACE)
 
 
-def explain(arguments: Mapping[str, Any]) -> dict[str, str]:
-    return {"slip": slip_in_fill(section_of(arguments))}
-
-
-def extent(least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
-    return _ground(greatest).extent
-
-
-def sketch(values: Mapping[str, Any]) -> list[Shape]:
-    return outline(_ground(values), values["water_level"], values["surcharge"])
-
-
 MODEL = Model(
     embankment,
     name="embankment",
-    summary="A bank of fill on undrained clay: Bishop's least factor of safety, to either side.",
+    summary="A bank of fill on undrained clay: the least factor of safety, to either side.",
     inputs={
         **FACE,
         "crest_width": Quantity("m", "width of the crest", at_least=0),
@@ -128,17 +106,12 @@ MODEL = Model(
         **clay_inputs(_SURFACE),
         **LOADS_AND_OPTIONS,
     },
-    limit_states=LIMIT_STATES,
     validity=(
-        "The end of quick filling, in plane strain, on circles only. Thin soft clay can spread or squeeze "
-        "out at a lower factor of safety. No gain in strength under the fill, crack, reinforcement or "
-        "seepage."
+        "The end of quick filling, in plane strain. No gain in strength under the fill, crack, reinforcement "
+        "or seepage."
     ),
     review=review,
-    extent=extent,
-    sketch=sketch,
-    prepare=partial(prepare, section_of),
     review_profiles=review_profiles,
-    explain=explain,
     surface=_SURFACE,
+    **hooks(section_of, (), ("su", "su_gradient")),
 )

@@ -13,8 +13,11 @@ _UPRIGHT = 1e-5
 
 def stacked(values: Iterable[Value]) -> Array:
     """As (sample, value)."""
+    values = list(values)
+    if all(type(value) is float for value in values):
+        return np.array([values], float)
     own = [np.ravel(value) for value in values]
-    return np.stack(np.broadcast_arrays(*own), axis=1).astype(float) if own else np.zeros((1, 0))
+    return np.stack(np.broadcast_arrays(*own), axis=1).astype(float)
 
 
 def joined(parts: Sequence[Array]) -> Array:

@@ -38,7 +38,7 @@ class Check:
 
 
 class Field(ABC):
-    """An input as it varies over one cross-section: z down from the ground surface, x across from 0.
+    """An input as it varies over one cross-section: z down from the ground surface, and x across.
 
     Positions broadcast against the samples, which are always the last axis. A scalar or shape (n,)
     gives (n,), and shape (k, 1) or (k, n) gives (k, n). Left out, x is the centre line.
@@ -125,6 +125,27 @@ class Quantity:
     at_most: float | None = None
     choices: tuple[str, ...] = ()
 
+    def broken_by(self, value: float) -> str:
+        """The limit that a value breaks, in words, or nothing."""
+        if self.above is not None and value <= self.above:
+            return f"more than {self.above:g}"
+        if self.at_least is not None and value < self.at_least:
+            return f"at least {self.at_least:g}"
+        return f"at most {self.at_most:g}" if self.at_most is not None and value > self.at_most else ""
+
+
+@dataclass(frozen=True)
+class Signature:
+    """A model's parameters: which have defaults, which are read as fields, and whether it takes any name.
+
+    A function whose parameters follow from its settings carries one as its attribute `signature`.
+    """
+
+    names: tuple[str, ...]
+    defaults: Mapping[str, Any]
+    fields: frozenset[str]
+    takes_any: bool = False
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -143,24 +164,56 @@ class Shape:
 
     "structure", "soil", "fill" and "water" are filled outlines, painted in the order given. "load" is
     an arrow from the first point to the last, "pressure" a load spread down onto the line between its last
-    two points from the level of its first, and "slip" a slip line.
+    two points from the level of its first, and the other kinds are lines.
+
+    If `upward`, the points are of x and elevation. An outline `reads` its soil from some inputs, whose z is 0
+    on the line `datum`, if that is given.
     """
 
-    kind: Literal["structure", "soil", "fill", "water", "load", "pressure", "slip"]
+    kind: Literal[
+        "structure", "soil", "fill", "water", "load", "pressure", "slip", "phreatic line", "reinforcement"
+    ]
     points: Sequence[tuple[float, float]]
     label: str = ""
+    upward: bool = False
+    reads: Sequence[str] = ()
+    datum: Sequence[tuple[float, float]] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class SliceTable:
+    """By name, each column's unit and symbol, and its value in each slice. The `note` says how they add up."""
+
+    columns: Mapping[str, tuple[Quantity, NDArray[Any]]]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """What stands beside a nominal factor of safety. A `doubt` makes it `suspect`.
+
+    `shapes` draw the section with its critical slip, in place of the model's sketch.
+    """
+
+    words: str = ""
+    doubt: str = ""
+    shapes: Sequence[Shape] = ()
+    slices: SliceTable | None = None
 
 
 @dataclass(frozen=True)
 class Extent:
-    """The ground that a model reads: z from 0 to `depth`, and x within `width` / 2 of the centre.
+    """The ground that a model reads: z from 0 to `depth`, and x within `width` / 2 of the `centre`.
 
-    Both are `layered` times as large where an input is in layers.
+    Both are `layered` times as large where an input is in layers. `depths` are the top and the bottom of each
+    input that counts over only a part of them.
     """
 
     depth: float
     width: float
     layered: float = 1.0
+    centre: float = 0.0
+    depths: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 class Workbench(Protocol):
@@ -208,7 +261,8 @@ class Prepared:
 
     `correction` is a share by which `function` has already lowered its resistance, to take out a measured
     error. The errors above are then what is left, and may lie to either side. A `doubt` is a reason to
-    distrust them, and makes every probability `suspect`.
+    distrust them, and makes every probability `suspect`. A `remark` only stands beside it. `mechanisms` are
+    the distinct ways to fail, each with its share of pf.
     """
 
     function: Callable[..., Any]
@@ -220,6 +274,8 @@ class Prepared:
     failures: Sequence[Shape] = ()
     correction: float = 0.0
     doubt: str = ""
+    remark: str = ""
+    mechanisms: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -243,16 +299,19 @@ class Model:
 
     - `review` gets nominal values, and a fitted bias's median. It returns warnings, and raises
       ValueError if the values are impossible.
-    - `review_profiles` gets those, and a `Profile` of each argument that varies with depth. It returns
-      warnings too.
+    - `review_profiles` gets those, and a `Profile` of each argument that varies with depth. It warns
+      and refuses too.
     - `extent` gets each input's least and greatest plausible values, as two mappings.
     - `sketch` gets nominal values, and draws the section.
 
     `explain` gets the function's own arguments at nominal values, fields included. By limit state, it returns
-    what must be said beside the nominal factor of safety, if anything. `surface` is the word for z = 0.
+    any words or `Explanation` that must stand beside the nominal factor of safety. `surface` is the word for z = 0.
 
     `prepare` runs once for each problem and seed. It refuses inputs with a ValueError, best raised before it
     asks the workbench for any work, so that `georel check` sees it too.
+
+    A model that takes `settings` is only a name until `configure` is given them, and returns the model to
+    run. It refuses them with a ValueError.
     """
 
     function: Callable[..., Any]
@@ -267,5 +326,7 @@ class Model:
     sketch: Callable[[Mapping[str, Any]], Sequence[Shape]] | None = None
     prepare: Callable[[Workbench], Prepared] | None = None
     review_profiles: Callable[[Mapping[str, Any], Mapping[str, Profile]], Sequence[str]] | None = None
-    explain: Callable[[Mapping[str, Any]], Mapping[str, str]] | None = None
+    explain: Callable[[Mapping[str, Any]], Mapping[str, str | Explanation]] | None = None
     surface: str = "ground surface"
+    settings: Mapping[str, Quantity] = field(default_factory=dict)
+    configure: Callable[[Mapping[str, Any]], "Model"] | None = None

@@ -176,7 +176,8 @@ class Packing:
         guides = stacked(value for guide in (*sharp, *levels) for value in guide)
         return guides.reshape(len(guides), -1, 2), len(sharp)
 
-    def _pressure(self) -> Array:
+    @cached_property
+    def pressure(self) -> Array:
         middles = (self.x + np.roll(self.x, -1, axis=1)) / 2
         total = 0 * middles
         for own in self.section.surcharges:
@@ -201,15 +202,24 @@ class Packing:
         numbers += [least, loaded, self.columns[:, 0] + width / 2, width]
         return stacked([*numbers, *(s.entry or whole), *(s.exit or whole)])
 
-    def _given(self) -> Array:
+    @cached_property
+    def given(self) -> Array:
+        """Where a circle dips into the ground more than once, the largest body counts."""
         if (given := self.section.given_surface) is None:
             return np.zeros((1, 2, 0))
         if given.points is not None:
             return np.stack(np.broadcast_arrays(*polyline(given.points)), axis=1)
         assert given.centre is not None
         found = crossings(self.surface, given.centre, given.radius)
-        x = stacked([found[:, 0], np.fmax.reduce(found, axis=1), np.nan])
-        return np.stack([x, joined([heights(x[:, :2], self.surface), stacked([given.radius])])], axis=1)
+        middles, (xc, yc, radius) = (
+            (found[:, 1:] + found[:, :-1]) / 2,
+            stacked([*given.centre, given.radius]).T[..., None],
+        )
+        depths = heights(middles, self.surface) - yc + np.sqrt(np.maximum(radius**2 - (middles - xc) ** 2, 0))
+        sizes = np.nan_to_num(depths * np.diff(found))
+        ends = np.take_along_axis(found, sizes.argmax(axis=1)[:, None] + [0, 1], axis=1)
+        x = joined([np.where(sizes.max(axis=1, keepdims=True) > 0, ends, np.nan), stacked([np.nan])])
+        return np.stack([x, joined([heights(x[:, :2], self.surface), radius])], axis=1)
 
     @cached_property
     def sections(self) -> a.Sections:
@@ -227,11 +237,11 @@ class Packing:
         floats = [
             self.x,
             np.stack(np.broadcast_arrays(*lines, *own.values()), axis=2),
-            self._pressure(),
+            self.pressure,
             np.stack(np.broadcast_arrays(*self.surface), axis=1),
             self._numbers(),
             pulls.reshape(len(pulls), -1, 5),
-            self._given(),
+            self.given,
             stacked(values),
             joined(tables) if tables else np.zeros((1, 0)),
             depths,

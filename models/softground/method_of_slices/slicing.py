@@ -200,5 +200,6 @@ def cut(g: Ground, count: int, parts: float) -> int:
             n, left = n + (out[n, a.DEPTH] > 0), right
     if n == 0 or (g.avoided >= 0 and _mostly_avoided(g, n)):
         return 0
+    g.findings[a.CRACKED] = crack
     _add_forces(g, n, start, start_y, crack)
     return int(n)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -86,8 +86,8 @@ class Solver:
         self._run(self._sides, task, np.require(slips, float, "CW"), found)
         return found
 
-    def _directions(self, sample: int) -> list[a.Ground]:
-        """Of a section that is its own mirror image, only one."""
+    def symmetrical(self, sample: int = 0) -> bool:
+        """Whether it is its own mirror image, so that one direction serves for both. It loads the sample."""
         for side in self._sides:
             self._run([side], a.Task(a.LOAD, count=sample), blank(0), blank(0))
         right, left = self._sides
@@ -95,16 +95,32 @@ class Solver:
             (getattr(right, name), getattr(left, name)) for name in ("x", "lines", "pressure", "numbers")
         ]
         even = not len(right.reinforcement) and right.layers[:, a.COLUMNS].max() <= 1
-        return (
-            [right] if even and all(np.abs(own - other).max() < 1e-9 for own, other in pairs) else self._sides
+        return bool(even and all(np.abs(own - other).max() < 1e-9 for own, other in pairs))
+
+    def widened(self) -> "Solver":
+        """With the ground and all in it carried on level at both ends, each by the width of the section."""
+        s, ends = self.arrays, [(0, 0), (1, 1)]
+        x, numbers = np.pad(s.x, ends, "edge"), s.numbers + 0 * s.x[:, :1]
+        surface, more = np.pad(s.surface + 0 * x[:, :1, None], [(0, 0), *ends], "edge"), np.ptp(x, axis=1)
+        for end, sign in ((0, -1), (-1, 1)):
+            limits = numbers[:, a.ENTRY_FROM - end :: 2]
+            limits += sign * more[:, None] * (sign * (limits - x[:, end, None]) >= 0)
+            x[:, end] = surface[:, 0, end] = x[:, end] + sign * more
+        lines = np.pad(s.lines, [*ends, (0, 0)], "edge")
+        pressure = np.pad(s.pressure[:, :-1], [(0, 0), (1, 2)], "edge")
+        return replace(
+            self, arrays=s._replace(x=x, lines=lines, pressure=pressure, surface=surface, numbers=numbers)
         )
 
     def minima(self, sample: int = 0) -> Array:
         """The local minima of F that a search of one sample finds, from the least. There is at least a row."""
         if self.given:
             return self.take(slice(sample, sample + 1)).screen(blank(0), 0)
+        return _remembered(_Contents(self)).copy() if len(self) == 1 else self.searched(sample)
+
+    def searched(self, sample: int) -> Array:
         found = [blank(1)]
-        for ground in self._directions(sample):
+        for ground in self._sides[: 2 - self.symmetrical(sample)]:
             search = Search(ground, partial(self._run, [ground]))
             found.append(search.stored(circles := search.circles()))
             found += [search.stored(search.free_surfaces(circles))] if self.free else []
@@ -135,3 +151,21 @@ class Solver:
             findings[a.AXIS_X] *= slip[a.SIDE]
             described.append(Slices(slip.copy(), rows, findings.copy()))
         return described
+
+
+class _Contents(tuple[object, ...]):
+    """A solver, as a key that is equal for equal problems."""
+
+    solver: Solver
+
+    def __new__(cls, solver: Solver) -> "_Contents":
+        arrays = (np.asarray(own).tobytes() for own in solver.arrays)
+        self = super().__new__(cls, (*arrays, solver.method, solver.free, solver.avoided))
+        self.solver = solver
+        return self
+
+
+@lru_cache(8)
+def _remembered(contents: _Contents) -> Array:
+    """An analysis asks for the nominal section several times: to run it, to explain it and to draw it."""
+    return contents.solver.searched(0)

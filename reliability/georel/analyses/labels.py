@@ -19,7 +19,7 @@ from georel.status import invalid_sentence, sentences
 
 Variables = dict[str, tuple[Any, Any]]
 LIMIT_STATE, INPUT = "limit_state", "input"
-INVALID = "invalid_share"
+INVALID, MECHANISM = "invalid_share", "failure_mechanism"
 
 
 def column(items: Sequence[Any], name: str) -> Any:
@@ -65,6 +65,8 @@ def _qualified(diagnostics: Diagnostics, variables: Variables) -> Variables:
         variables |= {f"preparation_{name}": ((), float(own)) for name, own in preparation.figures.items()}
     if LIMIT_STATE not in variables:
         return variables
+    if "pf" in variables and (ways := diagnostics.mechanisms):
+        variables |= {MECHANISM: (MECHANISM, list(ways)), "mechanism_share": (MECHANISM, list(ways.values()))}
     for name in ("pf", "pf_prior", "pf_by_year", "pf_annual"):
         if (ends := (f"{name}_lower", f"{name}_upper"))[1] in variables:
             widened = diagnostics.widened(*(variables[end][1] for end in ends))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from georel.analyses.labels import LIMIT_STATE, Variables, dataset, outcome
 from georel.analyses.running import analysis
+from georel.contract import Explanation
 from georel.events.event import Event
 from georel.events.margins import Margins
 from georel.preparation.compilation import model_warnings
@@ -15,13 +16,33 @@ from georel.reliability.estimate import Estimate
 from georel.status import sentences
 
 
-def explanations(problem: Problem) -> dict[str, str]:
-    """By limit state, what the model says of its nominal result."""
+def explanations(problem: Problem) -> dict[str, Explanation]:
+    """By limit state, what the model says of its nominal result, in its weakest section and year."""
     inputs = problem.setup
     if inputs.model.explain is None:
         return {}
-    found = inputs.model.explain({**inputs.signature.defaults, **inputs.arguments(inputs.nominal)})
-    return {name: str(words) for name, words in found.items() if words}
+    if "explanations" not in problem.memo:
+        places = [(0, dict[str, float]())]
+        if inputs.nominal_sections > 1 or problem.timeline.dated:
+            event = Event.of(model := Margins.of(problem))
+            places = [
+                (section, event.held(event.nominal()[1][0])) for section in range(inputs.nominal_sections)
+            ]
+            places.sort(key=lambda place: model.of_values(inputs.nominal_at(*place))[0])
+        found = inputs.model.explain(
+            {**inputs.signature.defaults, **inputs.arguments(inputs.nominal_at(*places[0]))}
+        )
+        problem.memo["explanations"] = {
+            name: own if isinstance(own, Explanation) else Explanation(str(own or ""))
+            for name, own in found.items()
+        }
+    return dict(problem.memo["explanations"])
+
+
+def explained(problem: Problem) -> dict[str, str]:
+    """Their words alone."""
+    found = {name: sentences(own.doubt, own.words) for name, own in explanations(problem).items()}
+    return {name: words for name, words in found.items() if words}
 
 
 @analysis
@@ -32,7 +53,7 @@ def evaluate(problem: Problem) -> xr.Dataset:
     shows its weakest, and likewise its weakest year. Observations do not move nominal values.
 
     The system shows the limit state with the least factor. One that has no factor is shown
-    only if it fails, or if none has one.
+    only if it fails, or if none has one. A slope's slices are in the variables along `slice`.
     """
     event = Event.of(Margins.of(problem))
     (margin, resistance, load), years = event.nominal()
@@ -48,12 +69,20 @@ def evaluate(problem: Problem) -> xr.Dataset:
     said = {} if np.isnan(margin).any() else explanations(problem)
     for name, invalid, year in zip(event.names, np.isnan(margin).tolist(), years, strict=True):
         why = "The model cannot be evaluated at nominal values." * invalid
-        message = sentences(
-            why, f"This is its weakest year, {year}." * problem.timeline.dated, before, said.get(name, "")
+        own, weakest = (
+            said.get(name, Explanation()),
+            f"This is its weakest year, {year}." * problem.timeline.dated,
         )
-        states.append(Estimate(evaluations=1, status="failed" if invalid else "ok", message=message))
+        status = "failed" if invalid else "suspect" if own.doubt else "ok"
+        states.append(
+            Estimate(
+                evaluations=1, status=status, message=sentences(why, own.doubt, weakest, before, own.words)
+            )
+        )
     states.append(replace(states[governing], message=f"{event.names[governing]} governs."))
     table = {"margin": margin, "resistance": resistance, "load": load, "factor_of_safety": factor}
     variables: Variables = {name: (LIMIT_STATE, values[rows]) for name, values in table.items()}
     variables[LIMIT_STATE] = LIMIT_STATE, list(event.labels)
+    for slices in [own.slices for own in said.values() if own.slices][:1]:
+        variables |= {f"slice_{name}": ("slice", values) for name, (_, values) in slices.columns.items()}
     return dataset(problem, variables | outcome(states[: len(rows)]), warnings)

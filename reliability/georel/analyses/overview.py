@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from georel.analyses.labels import LIMIT_STATE
-from georel.analyses.nominal import explanations
+from georel.analyses.nominal import explained, explanations
 from georel.analyses.realisations import PLACES, on_nodes
 from georel.analyses.running import run
-from georel.contract import Array, Quantity
+from georel.contract import Array, Quantity, Shape
 from georel.errors import RunError
 from georel.execution.executor import current_executor, one_blas_thread
 from georel.inputs.bias import BiasFit
@@ -129,11 +129,41 @@ def _model(problem: Problem) -> dict[str, Any]:
     }
 
 
+def _holes(problem: Problem, shapes: Sequence[Shape]) -> list[dict[str, Any]]:
+    """Where the readings lie that condition the soil of these shapes, however far along y they are."""
+    found, across = {}, [x for shape in shapes for x, _ in shape.points]
+    for shape in shapes:
+        fields = (problem.setup.fields.get(name) for name in sorted(problem.timeline.behind(shape.reads)))
+        for read in (own.measurements for own in fields if own and own.measurements):
+            for x in np.unique(read.x[(min(across) <= read.x) & (read.x <= max(across))]):
+                z = np.quantile(read.z[read.x == x], [0, 1])
+                ends = np.interp(x, *np.transpose(shape.datum)) - z if shape.upward else z
+                found[x, *ends] = {"kind": "borehole", "points": _short([(x, end) for end in ends], 8)}
+    return [own | {"label": "", "upward": shapes[0].upward} for own in found.values()]
+
+
 def sketch(problem: Problem) -> list[dict[str, Any]]:
     """The section at nominal values, if the model draws one."""
     draw, nominal = problem.setup.model.sketch, problem.setup.nominal_numbers
-    shapes = draw({name: nominal[name] for name in problem.setup.signature.names}) if draw else []
-    return [{"kind": s.kind, "points": _short(s.points), "label": str(s.label)} for s in shapes]
+    shapes = next((own.shapes for own in explanations(problem).values() if own.shapes), None)
+    if shapes is None:
+        shapes = draw({name: nominal[name] for name in problem.setup.signature.names}) if draw else []
+    drawn = [
+        {"kind": s.kind, "points": _short(s.points, 8), "label": str(s.label), "upward": s.upward}
+        for s in shapes
+    ]
+    return drawn + _holes(problem, shapes)
+
+
+def slices(problem: Problem) -> dict[str, Any]:
+    """Of the critical slip at nominal values, if the model gives them."""
+    if (table := next((own.slices for own in explanations(problem).values() if own.slices), None)) is None:
+        return {}
+    columns = [
+        [own.description, own.unit, values.tolist() if values.dtype == object else values.round(4).tolist()]
+        for own, values in table.columns.values()
+    ]
+    return {"columns": columns, "note": table.note}
 
 
 def bias_tests(fit: BiasFit, used_at: float | None = None) -> dict[str, Any]:
@@ -253,7 +283,9 @@ def margin_histograms(problem: Problem, seed: int, samples: int) -> dict[str, An
 def failures(problem: Problem, seed: int) -> list[Any]:
     """The slip lines of a sample of failing sections, if the model's preparation gives them."""
     preparation = preparations(problem, current_executor(), seed).get(None)
-    return [_short(shape.points, 4) for shape in preparation.prepared.failures] if preparation else []
+    return (
+        [np.round(shape.points, 2).tolist() for shape in preparation.prepared.failures] if preparation else []
+    )
 
 
 def shown_case(groups: Mapping[str, xr.Dataset]) -> tuple[int, ...] | None:
@@ -281,7 +313,8 @@ def overview(problem: Problem, *, stream: int, samples: int) -> xr.Dataset:
     parts: dict[str, Callable[[], Any]] = {
         "inputs": partial(input_rows, problem),
         "model": partial(_model, problem),
-        "explanations": partial(explanations, problem),
+        "explanations": partial(explained, problem),
+        "slices": partial(slices, problem),
         "sketch": partial(sketch, problem),
         "biases": partial(biases, problem),
         "fields": partial(realisations, problem, stream),

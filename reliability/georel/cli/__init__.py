@@ -68,11 +68,11 @@ def run(
 
 
 @app.command()
-def check(study: _Study) -> None:
-    """Validate a study, and show its inputs and nominal margins. It runs no external program."""
+def check(study: _Study, out: _Out = None) -> None:
+    """Validate a study, show its inputs and nominal margins, and draw any slope. It runs no external program."""
     from georel.cli import commands
 
-    commands.check(study)
+    commands.check(study, out)
 
 
 @app.command()

@@ -1,13 +1,14 @@
 """What the commands do. The command line imports this only when one is run."""
 
+import json
 import sys
 from pathlib import Path
 
 import xarray as xr
 from rich.console import Console
 
-from georel.analyses.nominal import evaluate, explanations
-from georel.analyses.overview import input_rows
+from georel.analyses.nominal import evaluate, explained, explanations
+from georel.analyses.overview import input_rows, sketch
 from georel.cli import program
 from georel.cli.statement import print_statement
 from georel.cli.summary import print_summary
@@ -15,9 +16,12 @@ from georel.cli.tables import bullets, nominal_table, open_console, table, text
 from georel.contract import Quantity
 from georel.errors import GeorelError, InputError, ModelError
 from georel.execution.stopping import WorkLost
+from georel.files.writing import write_atomically
 from georel.inputs.functions import described, function_names, function_signature, usage
+from georel.problem.definition import Problem
 from georel.problem.signature import External, load_model, model_names, signature_of
 from georel.results.file import RESULTS
+from georel.results.reading import Reading
 from georel.results.rows import figure
 from georel.study.load import load_study
 from georel.study.output import REPORT
@@ -25,6 +29,7 @@ from georel.study.run import check_analyses, execute
 from georel.study.work import try_model
 
 _NAMED = 9
+_SECTION = "section.svg"
 _CHECKED = 200
 """The most cases whose model `check` calls. Every case's inputs are checked."""
 
@@ -67,7 +72,7 @@ def _failures(failed: dict[str, str], cases: int) -> str:
     return "\n".join([*lines, "The same command runs only these again."])
 
 
-def check(path: Path) -> None:
+def check(path: Path, out: Path | None) -> None:
     study = load_study(path)
     check_analyses(study)
     step = -(-len(study.cases) // _CHECKED)
@@ -93,10 +98,25 @@ def check(path: Path) -> None:
         program.describe(console, first, path)
     else:
         _print_nominal(console, nominal)
-        bullets(console, "At nominal values", [f"{n}: {words}" for n, words in explanations(first).items()])
+        bullets(console, "At nominal values", [f"{n}: {words}" for n, words in explained(first).items()])
     notes += own.warnings if isinstance(own := first.setup.model.function, External) else []
     bullets(console, "Warnings", list(dict.fromkeys(notes)))
+    if any(own.shapes for own in explanations(first).values()):
+        console.print(text(_draw(first, (out or Path("results") / path.stem) / _SECTION)), soft_wrap=True)
     console.print(text(f"\n{path} is valid. It runs {', '.join(study.analyses)}."), soft_wrap=True)
+
+
+def _draw(problem: Problem, file: Path) -> str:
+    """The section with its critical slip. It says where that is, or why it is not."""
+    from georel.report.svg import section_file
+
+    drawing = json.dumps({"sketch": sketch(problem)})
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically({file: section_file(Reading(xr.DataTree(xr.Dataset(attrs={"overview": drawing}))))})
+    except OSError as error:
+        return f"\nThe section could not be drawn in {file}: {error.strerror or error}. Give --out."
+    return f"\nThe section is drawn in {file}."
 
 
 def _print_nominal(console: Console, nominal: xr.Dataset) -> None:
@@ -131,6 +151,19 @@ def models(name: str | None) -> None:
     model = load_model(name)
     signature, rows = signature_of(model.function), []
     console.print(text(name, "bold"), text(model.summary), sep=": ")
+    if model.settings:
+        meanings = [
+            [key, own.unit, own.description, ", ".join(own.choices)] for key, own in model.settings.items()
+        ]
+        console.print(
+            table(
+                ["setting", "unit", "meaning"],
+                [[*row[:2], ": ".join(filter(None, row[2:]))] for row in meanings],
+            )
+        )
+        console.print(
+            text("\nThe settings go under [model]. Any number in them may be the name of an input.")
+        )
     for key in signature.names:
         quantity, default = model.inputs.get(key, Quantity("", "")), signature.defaults.get(key, "required")
         notes = [quantity.description, *[f"({', '.join(quantity.choices)})"] * bool(quantity.choices)]

@@ -158,7 +158,7 @@ def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField
 
 
 def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str, float]) -> Grid:
-    """A grid fine enough for the shortest θ. `needed` holds the extents that the model itself asks for."""
+    """A grid fine enough for the shortest θ. `needed` holds the extents and the centre that the model asks for."""
     notes, counts, extents = [], dict.fromkeys("xzy", 1), dict.fromkeys("xzy", 0.0)
     fields, spacings = {name: own for name, own in inputs.items() if isinstance(own, RandomField)}, {}
     for axis in "zx":
@@ -192,7 +192,7 @@ def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str,
     _refuse_if_large(counts, fields)
     landmarks = _landmarks(fields, curved_profiles(inputs), extents["z"])
     nodes = {
-        "x": np.linspace(-extents["x"] / 2, extents["x"] / 2, counts["x"]),
+        "x": np.linspace(-extents["x"] / 2, extents["x"] / 2, counts["x"]) + needed.get("centre", 0.0),
         "z": _merged(np.linspace(0, extents["z"], counts["z"]), landmarks),
         "y": (np.arange(counts["y"]) + 0.5) * (domain.length or 0.0) / counts["y"],
     }

@@ -177,7 +177,7 @@ class GridField(Field):
     def _placed(self, z: Any, x: Any) -> tuple[Any, Any]:
         if z is None and "z" in self.axes:
             raise InputError(f"'{self.z.input}' varies with depth, so say at which z to read it.")
-        return 0.0 if z is None else z, 0.0 if x is None else x
+        return 0.0 if z is None else z, min(max(0.0, self.x.bounds[0]), self.x.bounds[1]) if x is None else x
 
     def at(self, z: Value | None = None, x: Value | None = None) -> Array:
         if isinstance(z, tuple) or isinstance(x, tuple):

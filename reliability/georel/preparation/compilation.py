@@ -29,7 +29,8 @@ class Diagnostics:
     `reasons` make a limit state `suspect`, or all of them if they are under None. `preparations` are those of
     its surrogates: the model's own under None, and any other under the key of its survived event.
     `anywhere` says that the grid may be read anywhere in the domain. `pf_reasons` make only probabilities
-    `suspect`, and `remarks` stand in the messages of those that are `ok`.
+    `suspect`, and `remarks` stand in the messages of those that are `ok`. `scope` qualifies the shares of
+    the mechanisms.
     """
 
     inputs: Inputs
@@ -39,6 +40,7 @@ class Diagnostics:
     anywhere: bool = False
     pf_reasons: tuple[str, ...] = ()
     remarks: tuple[str, ...] = ()
+    scope: str = ""
 
     @classmethod
     def of(cls, problem: Problem) -> "Diagnostics":
@@ -60,6 +62,19 @@ class Diagnostics:
         factor = self.preparations[None].pf_factor if self.preparations else 1.0
         return factor if 1.02 <= factor < np.inf else 1.0
 
+    @property
+    def mechanisms(self) -> Mapping[str, float]:
+        """Each one's share of pf, if the model's preparation tells them apart."""
+        return self.preparations[None].prepared.mechanisms if self.preparations else {}
+
+    @property
+    def mechanism_words(self) -> str:
+        """Where there are several."""
+        named = [(name, share) for name, share in self.mechanisms.items() if share >= 0.02]
+        if len(named) < 2:
+            return ""
+        return f"Shares of pf{self.scope}: {'; '.join(f'about {share:.0%} from {name}' for name, share in named)}."
+
     def widened(self, lower: Any, upper: Any) -> tuple[Any, Any]:
         """An interval of pf with the surrogate's error, which is on one side unless it was corrected."""
         corrected = self.preparations and self.preparations[None].prepared.correction
@@ -74,6 +89,7 @@ class Diagnostics:
             if own.doubtful or (own.pf_factor >= 1.02 and key is None):
                 status = worst([status, "suspect" if own.doubtful else "ok"])
                 notes.append(f"{key}: {own.note}" if key else own.note)
+            notes += [own.prepared.remark, self.mechanism_words] * (key is None)
         return status, sentences(
             *reasons, message, *dict.fromkeys(notes), *self.remarks * (of_pf and status == "ok")
         )
@@ -127,5 +143,7 @@ def compiled(problem: Problem, executor: Executor, seed: int, anywhere: bool) ->
         reasons={**found.reasons, **resolution.reasons},
         preparations=prepared,
         anywhere=anywhere,
+        scope=" in the weakest year" * bool(problem.service_life)
+        + " before the observations" * bool(problem.observations),
         pf_reasons=tuple(life_doubts(problem.setup, problem.timeline, dated)),
     )

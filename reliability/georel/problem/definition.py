@@ -9,7 +9,7 @@ from math import prod
 from numbers import Real
 from typing import Any, Self
 
-from georel.contract import Model
+from georel.contract import Model, Signature
 from georel.errors import InputError, located, suggest
 from georel.fields.grid import make_grid
 from georel.inputs import nataf
@@ -21,7 +21,7 @@ from georel.inputs.uncertainties import Uncertainties, with_uncertainties
 from georel.problem.diagnostics import check_constants, input_warnings, needed_extent
 from georel.problem.intent import remarks
 from georel.problem.realisation import Inputs, space_of
-from georel.problem.signature import Adaptable, External, Formulas, Signature, model_for, signature_of
+from georel.problem.signature import Adaptable, External, Formulas, model_for, signature_of
 from georel.problem.timeline import YEAR, Timeline, check_timeline, timeline_of
 from georel.validation import choice, number
 
@@ -34,7 +34,8 @@ class Problem:
     is a constant, a distribution, a `RandomField`, a `Layered`, a `Derived` or a `BiasFit`. `correlations`
     maps pairs of names to Pearson's rho. `on_invalid="failure"` counts a NaN margin as a failure, where by
     default it is an error. `vectorized=False` calls the model once for each sample. `units` label results,
-    and the report shows each of `descriptions` beside its input.
+    and the report shows each of `descriptions` beside its input. `settings` are for a model that takes them,
+    as `slope_section` takes its cross-section.
 
     With a `service_life` in years, pf is for all of them: `yearly` inputs are drawn afresh in each, and the
     model and derived inputs may use `year`, from 1. `observations` lists dicts, either
@@ -52,6 +53,7 @@ class Problem:
     service_life: int | None = None
     observations: Sequence[Mapping[str, Any]] = ()
     descriptions: Mapping[str, str] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
     timeline: Timeline = field(init=False, repr=False)
     setup: Inputs = field(init=False, repr=False)
     warnings: tuple[str, ...] = field(init=False, repr=False)
@@ -61,6 +63,8 @@ class Problem:
         choice("on_invalid", self.on_invalid, ("error", "failure"))
         if not isinstance(self.inputs, Mapping):
             raise InputError("inputs must be a dict of names and values.")
+        if not isinstance(self.settings, Mapping):
+            raise InputError("settings must be a dict of names and values.")
         if not isinstance(self.domain, Domain | None):
             raise InputError(f"domain must be a Domain, not {self.domain!r}.")
         given = {name: _as_input(name, value) for name, value in self.inputs.items()}
@@ -104,7 +108,7 @@ class Problem:
 
     @cached_property
     def _model(self) -> Model:
-        return model_for(self.model, self.inputs)
+        return model_for(self.model, self.inputs, self.settings)
 
     @cached_property
     def _signature(self) -> Signature:

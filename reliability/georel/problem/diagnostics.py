@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from georel.contract import Field, Model, Quantity
+from georel.contract import Field, Model, Quantity, Signature
 from georel.errors import InputError, located
 from georel.fields.space import Space
 from georel.inputs.bias import BiasFit
@@ -15,7 +15,7 @@ from georel.inputs.expressions import Expression
 from georel.inputs.kinds import Derived, Layered, RandomField
 from georel.problem.profiles import nominal_profiles
 from georel.problem.realisation import Inputs, plain
-from georel.problem.signature import Formulas, Signature
+from georel.problem.signature import Formulas
 from georel.validation import choice
 
 EXTREME = 9.0
@@ -26,15 +26,8 @@ Depths = tuple[float, float]
 
 
 def _check_limits(name: str, value: float, quantity: Quantity) -> None:
-    for limit, broken, words in (
-        (quantity.above, np.less_equal, "more than"),
-        (quantity.at_least, np.less, "at least"),
-        (quantity.at_most, np.greater, "at most"),
-    ):
-        if limit is not None and broken(value, limit):
-            raise InputError(
-                f"inputs.{name} ({quantity.description}) must be {words} {limit:g}, not {value:g}."
-            )
+    if broken := quantity.broken_by(value):
+        raise InputError(f"inputs.{name} ({quantity.description}) must be {broken}, not {value:g}.")
 
 
 def check_constants(given: Mapping[str, Any], model: Model, signature: Signature) -> None:
@@ -59,15 +52,22 @@ def check_constants(given: Mapping[str, Any], model: Model, signature: Signature
                 )
 
 
-def _model_warnings(nominal: Mapping[str, Any], model: Model, signature: Signature) -> list[str]:
+def _model_warnings(nominal: Mapping[str, Any], inputs: Inputs) -> list[str]:
     """The model's own warnings about the nominal values."""
+    model, own = inputs.model, {name: nominal[name] for name in inputs.signature.names}
     for name, quantity in model.inputs.items():
         if isinstance(nominal.get(name), float):
             _check_limits(name, nominal[name], quantity)
     try:
-        return list(model.review({name: nominal[name] for name in signature.names})) if model.review else []
+        notes = model.review(own) if model.review else []
+        return [
+            *(model.review_profiles(nominal, nominal_profiles(inputs)) if model.review_profiles else []),
+            *notes,
+        ]
+    except InputError:
+        raise
     except ValueError as error:
-        raise InputError(f"inputs: {error}") from error
+        raise InputError("inputs: " * (not str(error).startswith("model.")) + str(error)) from error
 
 
 def limit_state_formulas(model: Model) -> Mapping[str, Sequence[Expression]]:
@@ -118,9 +118,7 @@ def input_warnings(inputs: Inputs) -> list[str]:
                     f"No reading of '{name}' is within four θ of the domain, so conditioning changes "
                     "nothing. Check the holes' positions, the origin and the bearing."
                 )
-    if review := inputs.model.review_profiles:
-        notes += review(reviewed, nominal_profiles(inputs))
-    return notes + _function_warnings(inputs) + _model_warnings(reviewed, inputs.model, inputs.signature)
+    return notes + _function_warnings(inputs) + _model_warnings(reviewed, inputs)
 
 
 def _borrowing(space: Space, name: str) -> list[str]:
@@ -165,7 +163,7 @@ def needed_extent(
 
     extent = model.extent(extreme(np.fmin), extreme(np.fmax))
     scale = extent.layered if any(isinstance(value, Layered) for value in given.values()) else 1.0
-    return {"depth": scale * extent.depth, "width": scale * extent.width}
+    return {"depth": scale * extent.depth, "width": scale * extent.width, "centre": extent.centre}
 
 
 def field_diagnostics(inputs: Inputs) -> list[str]:
@@ -196,6 +194,9 @@ def _occupied(inputs: Inputs) -> dict[str, Depths]:
         layers = {layer for own in inputs.layered.values() for layer in own.layers}
         taken = (*taken, *(name for name in inputs.given if name not in layers))
     found = dict.fromkeys(taken, whole)
+    if inputs.fields and (extent := inputs.model.extent):
+        nominal = {name: inputs.nominal_numbers[name] for name in inputs.signature.names}
+        found |= extent(nominal, nominal).depths
 
     def reach(name: str | float, top: float, bottom: float) -> None:
         if isinstance(name, str) and top < bottom:

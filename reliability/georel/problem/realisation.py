@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from georel.contract import Array, Field, Model, Value, as_field
+from georel.contract import Array, Field, Model, Signature, Value, as_field
 from georel.errors import InputError
 from georel.execution.executor import one_blas_thread
 from georel.fields.adaptation import DIGITS, Trace
@@ -27,7 +27,7 @@ from georel.inputs.distribution import Distribution
 from georel.inputs.expressions import Expression
 from georel.inputs.kinds import Derived, Layered, RandomField
 from georel.inputs.uncertainties import StatisticalError, Uncertainties
-from georel.problem.signature import External, Signature
+from georel.problem.signature import External
 
 
 def plain(value: Any) -> Any:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Protocol, runtime_checkable
 
-from georel.contract import Check, Model
+from georel.contract import Check, Model, Signature
 from georel.errors import InputError, ModelError, located, suggest
 from georel.inputs.expressions import Expression, parse
 from georel.inputs.functions import registered
@@ -67,7 +67,7 @@ class External(ABC):
 
     @property
     @abstractmethod
-    def signature(self) -> "Signature": ...
+    def signature(self) -> Signature: ...
 
     @property
     @abstractmethod
@@ -149,25 +149,28 @@ def as_model(given: object) -> Model:
     raise InputError(f"A model is a function, a registered name or a dict of expressions, not {given!r}.")
 
 
-def model_for(given: Any, inputs: Mapping[str, Any]) -> Model:
+def configured(model: Model, settings: Mapping[str, Any]) -> Model:
+    """The model that these settings make of it. Most take none."""
+    if model.configure is None:
+        for key in settings:
+            hint = " Give it under inputs." * (key in model.inputs)
+            raise InputError(f"model.{key}: unknown key, since this model takes no settings.{hint}")
+        return model
+    try:
+        return model.configure(settings)
+    except ValueError as error:
+        raise InputError(str(error)) from error
+
+
+def model_for(given: Any, inputs: Mapping[str, Any], settings: Mapping[str, Any]) -> Model:
     """As `as_model`, but for a program too, whose templates may use any of the `inputs`."""
     inner = given.function if isinstance(given, Model) else given
-    return inner.for_inputs(inputs) if isinstance(inner, Adaptable) else as_model(given)
-
-
-@dataclass(frozen=True)
-class Signature:
-    """A model's parameters: which have defaults, which are read as fields, and whether it takes any name."""
-
-    names: tuple[str, ...]
-    defaults: Mapping[str, Any]
-    fields: frozenset[str]
-    takes_any: bool = False
+    return configured(inner.for_inputs(inputs) if isinstance(inner, Adaptable) else as_model(given), settings)
 
 
 def signature_of(function: Callable[..., Any]) -> Signature:
-    if isinstance(function, External):
-        return function.signature
+    if isinstance(own := getattr(function, "signature", None), Signature):
+        return own
     if isinstance(function, Formulas):
         parts = [part for parts in function.limit_states.values() for part in parts]
         names = tuple(dict.fromkeys(name for part in parts for name in part.names))

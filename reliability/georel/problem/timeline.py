@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from georel.contract import Signature
 from georel.errors import InputError, located, suggest
 from georel.inputs.distribution import Distribution
 from georel.inputs.kinds import Domain
 from georel.problem.diagnostics import formulas
 from georel.problem.observations import Measured, Observation, Survived, read_observations
 from georel.problem.realisation import Inputs
-from georel.problem.signature import Signature
 from georel.validation import whole
 
 YEAR = "year"

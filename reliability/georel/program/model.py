@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from georel.contract import Check, Extent, Model, Quantity
+from georel.contract import Check, Extent, Model, Quantity, Signature
 from georel.errors import InputError, ModelError, first_few
 from georel.execution.executor import Executor, current_executor
 from georel.execution.progress import Bar
-from georel.problem.signature import External, Formulas, Signature, signature_of
+from georel.problem.signature import External, Formulas, signature_of
 from georel.problem.timeline import YEAR
 from georel.program.call import Call, Launcher
 from georel.program.diagnostics import Batch

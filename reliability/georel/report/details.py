@@ -128,6 +128,34 @@ def posteriors(reading: Reading) -> Iterable[Row]:
             ]
 
 
+def slices(reading: Reading) -> Iterable[Row]:
+    """Without the loads that no slice bears."""
+    columns = [own for own in reading.overview["slices"]["columns"] if any(own[2])]
+    for index in range(len(columns[0][2])):
+        row = [Cell("slice", str(index + 1), "number")]
+        for symbol, unit, values in columns:
+            title, value = f"{symbol} ({unit})" if unit else symbol, values[index]
+            digits = (
+                3 if unit == "m" and symbol == "b" else 2 if not unit or max(map(abs, values)) < 100 else 1
+            )
+            row.append(
+                Cell(title, value) if not unit else number(title, round(value, digits) + 0, f".{digits}f")
+            )
+        yield row
+
+
+def mechanisms(finding: Finding) -> Iterable[Row]:
+    for group in finding.holding("mechanism_share")[:1]:
+        for own in sorted(
+            group.along("failure_mechanism"), key=lambda own: -np.nan_to_num(own["mechanism_share"])
+        ):
+            if own["mechanism_share"] >= 0.005:
+                yield [
+                    Cell("mechanism", own["failure_mechanism"]),
+                    number("share of pf", own["mechanism_share"], ".0%"),
+                ]
+
+
 def with_design_point(finding: Finding) -> Group | None:
     return next((g for g in finding.holding("design_point") if np.isfinite(g["design_point"]).any()), None)
 

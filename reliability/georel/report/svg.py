@@ -124,6 +124,17 @@ def _svg(draw: Callable[[Axes], Axes], width: float, height: float, prefix: str)
     return start.format(title, view, min(100 * box.width / width, 100)) + _inline(document.getvalue(), prefix)
 
 
+def section_file(reading: Reading) -> bytes:
+    """The section as an SVG file of its own."""
+    drawn = str(_svg(partial(plot.section, reading), 700.0, 380.0, "section"))
+    own = f'xmlns="http://www.w3.org/2000/svg" font-family="{_FONT}, sans-serif" style="background:white"'
+    start, rest = (
+        re.sub(r'style="width:[^"]*"', own, drawn, count=1),
+        'xmlns:xlink="http://www.w3.org/1999/xlink"',
+    )
+    return start.replace("<svg ", f"<svg {rest} ", 1).encode()
+
+
 def picture(reading: Reading, figure: str, height: float, wide: bool = False, **options: Any) -> Markup:
     """A figure of `georel.plot`, unless the results hold nothing for it. One that goes wrong says so."""
     prefix = f"{figure}-{hashlib.sha256(ascii(options).encode()).hexdigest()[:6]}"

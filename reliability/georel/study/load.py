@@ -14,7 +14,7 @@ from georel.contract import Model
 from georel.errors import GeorelError, InputError, ModelError
 from georel.execution.stopping import WorkLost
 from georel.files.text import read_text
-from georel.problem.signature import as_model, load_model, signature_of
+from georel.problem.signature import as_model, configured, load_model, signature_of
 from georel.program.definition import Program
 from georel.program.files import digest
 from georel.program.model import ProgramModel
@@ -23,7 +23,15 @@ from georel.study.cases import Case
 from georel.study.dependencies import listed, plain, relative
 from georel.study.inputs import read_input
 from georel.study.model_file import ModelFile
-from georel.study.schema import PROGRAM_KEYS, TOP_KEYS, Analysis, StudyTable, parse_study, read_analyses
+from georel.study.schema import (
+    PROGRAM_KEYS,
+    TOP_KEYS,
+    Analysis,
+    StudyTable,
+    parse_study,
+    read_analyses,
+    refuse_settings,
+)
 
 
 @dataclass(frozen=True)
@@ -99,9 +107,12 @@ def _model(table: StudyTable, folder: Path, out: Path | None) -> tuple[Model, Mo
         return file.model(), file
     listed(given.files, folder)
     try:
-        return load_model(given.name) if given.name is not None else as_model(given.limit_states), None
+        model = load_model(given.name) if given.name is not None else as_model(given.limit_states)
     except InputError as error:
         raise InputError(f"model.{'name: ' * (given.name is not None)}{error}") from None
+    if model.configure is None:
+        refuse_settings(given)
+    return configured(model, given.model_extra or {}), None
 
 
 def _cases(
@@ -160,6 +171,8 @@ def load_study(path: Path, out: Path | None = None) -> Study:
         built = list(_cases(table, model, folder, dimensions))
         if (first := built[0].error) and all(case.error for case in built):
             raise first
+        if not table.analyses and not any(case.error or case.problem.setup.space.dimension for case in built):
+            analyses = {"evaluate": analyses["evaluate"]}
     except GeorelError as error:
         raise type(error)(f"{path}: {error}") from error.__cause__
     return Study(path, text, table, model, file, analyses, dimensions, built)

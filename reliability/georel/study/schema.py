@@ -28,6 +28,10 @@ class Table(BaseModel):
 
 
 class ModelTable(Table):
+    """Any other key is a setting of a named model."""
+
+    model_config = ConfigDict(extra="allow")
+
     name: str | None = None
     function: str | None = None
     limit_states: dict[str, Any] | None = None
@@ -145,7 +149,17 @@ def _refuse_nul(value: object, where: str) -> None:
             _refuse_nul(item, where)
 
 
+def refuse_settings(model: ModelTable) -> None:
+    """For a model that takes none."""
+    for key in sorted(model.model_extra or {}, key=lambda key: key not in TOP_KEYS):
+        if key in TOP_KEYS:
+            raise InputError(f"model.{key}: unknown key here. Move '{key}' above the first [table].")
+        raise InputError(f"model.{key}: unknown key. {suggest(key, ModelTable.model_fields)}")
+
+
 def _check_kind(model: ModelTable) -> None:
+    if model.name is None or set(TOP_KEYS).intersection(model.model_extra or {}):
+        refuse_settings(model)
     if model.command is None:
         for key in (key for key in PROGRAM_KEYS if getattr(model, key) is not None):
             raise InputError(f"model.{key} belongs to an external program, so the model needs a command too.")

@@ -1,17 +1,22 @@
-"""What the two slip models tell their users."""
+"""What `clay_slope` and `embankment` share: their outline, their options, and what they tell their users."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from georel.contract import Quantity
+from georel.contract import Extent, Quantity, Shape, Value
+from softground.cross_section import CrossSection, Points, Range, Stratum, Surcharge
 from softground.describe import CLAY_INPUTS, bias_inputs
 from softground.misreadings import Profiles, gradient_twice, not_water
-from softground.slip_circles.preparation import MOST_RESOLUTION
-
-LIMIT_STATES = {"slip": Quantity("-", "least factor of safety of any circle, against 1")}
+from softground.profile import LEAST_LENGTH
+from softground.slope_section.drawing import draw
+from softground.slope_section.explanation import explain
+from softground.slope_section.preparation import prepare
+from softground.slope_section.settings import MOST_RESOLUTION, SHAPES
+from softground.slope_section.stability import LIMIT_STATES, Slope
 
 FACE = {
     "height": Quantity("m", "height H of the crest above the toe", above=0),
@@ -33,10 +38,60 @@ LOADS_AND_OPTIONS = {
     "surcharge": Quantity("kPa", "load on the whole crest", at_least=0),
     "water_unit_weight": Quantity("kN/m³", "unit weight of the water", at_least=0),
     "resolution": Quantity(
-        "-", "fineness of the circles and cells, a whole number", at_least=1, at_most=MOST_RESOLUTION
+        "-", "fineness of a field's cells, a whole number", at_least=1, at_most=MOST_RESOLUTION
     ),
     **bias_inputs(LIMIT_STATES),
+    "shape": Quantity("", "circles by Bishop's method, or any surface by Spencer's", choices=SHAPES[::-1]),
+    "min_depth": Quantity("m", "least depth of a slip below the ground, if it is to have one", at_least=0),
 }
+
+
+def dimensions(values: Mapping[str, Any]) -> tuple[Value, Value, Value, Value]:
+    """The height, the run of the face, the base's depth, and how far the ground goes on beyond the face.
+
+    Impossible draws are raised to the least that can be.
+    """
+    height, depth = np.maximum(values["height"], LEAST_LENGTH), np.maximum(values["base_depth"], 0.0)
+    run = np.maximum(values["slope_ratio"] * height, 1e-4)
+    return height, run, depth, 0.9 * run + 2.75 * (height + depth)
+
+
+def section_with(
+    values: Mapping[str, Any], surface: Points, base: Value, strata: Sequence[Stratum], crest: Range
+) -> CrossSection:
+    """Elevations are -z. The last point of the surface is level with the toe."""
+    flooded = np.asarray(values["water_level"]) > 0
+    return CrossSection(
+        surface,
+        base,
+        strata,
+        datum=0.0,
+        water_level=np.where(flooded, surface[-1][1] + values["water_level"], base - 1),
+        water_unit_weight=values["water_unit_weight"],
+        surcharges=[Surcharge(crest, values["surcharge"])],
+        method="bishop" if values["shape"] == "circle" else "spencer",
+        shape=values["shape"],
+        min_depth=values["min_depth"],
+        resolution=int(values["resolution"]),
+    )
+
+
+def _extent(slope: Slope, least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
+    section = slope.section_of(greatest)
+    return Extent(
+        2 * LEAST_LENGTH - float(np.min(section.base)), 2 * float(section.surface[-1][0]) + LEAST_LENGTH
+    )  # type: ignore[arg-type]
+
+
+def _sketch(slope: Slope, values: Mapping[str, Any]) -> list[Shape]:
+    return draw(slope, slope.section_of(values))
+
+
+def hooks(section_of: Callable[[Mapping[str, Any]], CrossSection], *reads: tuple[str, ...]) -> dict[str, Any]:
+    """Those of a `Model`. `reads` has the inputs that may be fields, for each stratum."""
+    slope, own = Slope(section_of, reads, True), {"extent": _extent, "sketch": _sketch}
+    every: dict[str, Callable[..., Any]] = {**own, "explain": explain, "prepare": prepare}
+    return {"limit_states": LIMIT_STATES} | {name: partial(hook, slope) for name, hook in every.items()}
 
 
 def review_of(values: Mapping[str, Any], weight: str) -> list[str]:

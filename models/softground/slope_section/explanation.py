@@ -1,0 +1,136 @@
+"""What must be said beside a nominal factor of safety, and the reasons to doubt one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from georel.contract import Array, Explanation
+from softground.cross_section import CrossSection
+from softground.method_of_slices import arrays as a
+from softground.method_of_slices.solver import METHODS, Slices, Solver
+from softground.slope_section.drawing import draw
+from softground.slope_section.mechanisms import ravels, strata_of
+from softground.slope_section.slice_table import METHOD_NAMES, slice_table
+from softground.slope_section.stability import Slope, bias_of
+
+MATERIAL = 0.1
+"""A free surface is materially lower than a circle by this share. In even clay it is lower by up to 8%."""
+CONFINED = 0.01
+"""The end of the section matters if F is lower by this share without it."""
+_SLIGHT = 0.02
+
+
+def as_free(solver: Solver) -> Solver:
+    return replace(solver, free=True, method="spencer" if solver.method == "bishop" else solver.method)
+
+
+def free_words(share: float) -> str:
+    return f'which is {share:.0%} lower than on any circle. Give shape = "any" to search such surfaces.'
+
+
+def at_edge(solver: Solver, slips: Array) -> tuple[float, float]:
+    """The x of an end of the surface that slips reach, if any, and the mean share of F that it holds up."""
+    last = solver.arrays.surface.shape[2] - 1
+    wider = solver.widened()
+    x, gains = np.nan, np.zeros(len(slips))
+    for sample, slip in enumerate(slips):
+        if 0 < slip[a.FACTOR] < a.MAX_FACTOR and (slip[a.ENTRY] < 1e-3 or slip[a.EXIT] > last - 1e-3):
+            own, moved = wider.take(slice(sample, sample + 1)), slip.copy()
+            moved[[a.ENTRY, a.EXIT]] += 1
+            gains[sample] = 1 - own.screen(moved[None], 1500)[0, a.FACTOR] / slip[a.FACTOR]
+            if gains[sample] >= gains.max():
+                x = own.arrays.surface[0, 0, 1 if (slip[a.ENTRY] < 1e-3) == (slip[a.SIDE] > 0) else -2]
+    return float(x), float(gains.mean())
+
+
+def edge_words(x: float, gain: float) -> str:
+    lower = (
+        f"With the ground carried on level, F is {gain:.1%} lower."
+        if gain >= 5e-4
+        else "It hardly changes F."
+    )
+    return f"the edge of the model, where the surface ends at x = {x:g}. {lower}" + " Extend the section." * (
+        gain > CONFINED
+    )
+
+
+def _shallow(section: CrossSection, solver: Solver, slices: Slices, bias: float) -> str:
+    """Where the critical slip stays in one drained stratum, as ravelling does, the deep slip is given too."""
+    (first, *others), skin = strata_of(slices), ravels(slices)
+    name, least = section.strata[first].name, solver.arrays.numbers[0, a.LOADED_DEPTH]
+    held = (
+        slices.rows[:, a.SURCHARGE].any()
+        and slices.slip[a.DEEPEST] < 1.02 * least
+        and section.min_depth is None
+    )
+    within = not others and section.strata[first].drained and not all(own.drained for own in section.strata)
+    if not (skin or held or within):
+        return ""
+    what = f"the ravelling of a face in the {name}" if skin else f"a slip within the {name}"
+    if held:
+        what = (
+            f"a local failure at the edge of a surcharge, for which a least depth of {least:.2g} m is assumed"
+        )
+    deep = (
+        replace(solver, avoided=first).search()[0, a.FACTOR]
+        if len(section.strata) > 1 and not held
+        else np.inf
+    )
+    where = (
+        " through the other strata"
+        if len(section.strata) > 2
+        else f" through the {section.strata[1 - first].name}"
+        if deep < np.inf
+        else ""
+    )
+    if not deep < a.MAX_FACTOR:
+        relief = np.ptp(solver.arrays.surface[0, 1])
+        depth = max(relief / 4, 4 * slices.slip[a.DEEPEST] * held)
+        deep, where = (
+            Solver.of(replace(section, min_depth=depth)).search()[0, a.FACTOR],
+            f", of {depth:.2g} m or more,",
+        )
+    words = f"The factor of safety of {bias * slices.factor:.2f} is {what}."
+    words += f" A deep slip{where} has {bias * deep:.2f}." * bool(deep < a.MAX_FACTOR)
+    return words + " To leave shallow slips out, give min_depth." * bool(skin or held)
+
+
+def unsolved(section: CrossSection, slices: Slices) -> bool:
+    """Whether F is not by the method that was asked for, and that may matter."""
+    plane = np.ptp(slices.rows[:, a.SIN]) < 1e-6 or ravels(slices)
+    circle = not slices.slip[a.VERTICES] and not (section.given_surface and section.given_surface.points)
+    exact = (
+        plane or (circle and not slices.rows[:, a.TAN_PHI].any()) or not 1e-6 < slices.factor < a.MAX_FACTOR
+    )
+    return bool(slices.findings[a.SOLVED_BY] != METHODS[section.method] and not exact)
+
+
+def unsolved_words(section: CrossSection, used: int) -> str:
+    return (
+        f"{METHOD_NAMES[METHODS[section.method]]} has no admissible solution on this surface, so F is by "
+        f"{METHOD_NAMES[used]}. The usual cause is tension near the crest, which a tension_crack takes out."
+    )
+
+
+def explain(slope: Slope, arguments: Mapping[str, Any]) -> dict[str, Explanation]:
+    section, bias = slope.section_of(arguments), float(np.ravel(bias_of(arguments))[0])
+    solver = Solver.of(section)
+    slices = solver.describe(slips := solver.search())[0]
+    if not slices.factor < a.MAX_FACTOR:
+        why = "Nothing drives any admissible slip. Check the surface, the loads, min_depth, entry and exit."
+        return {"slip": Explanation("", why, draw(slope, section))}
+    words, doubts = [] if solver.given else [_shallow(section, solver, slices, bias)], list[str]()
+    if unsolved(section, slices):
+        polyline = section.given_surface and section.given_surface.points
+        (doubts if polyline else words).append(unsolved_words(section, int(slices.findings[a.SOLVED_BY])))
+    if not (slope.preset or solver.given) and not np.isnan((edge := at_edge(solver, slips))[0]):
+        (doubts if edge[1] > CONFINED else words).append(f"The critical slip reaches {edge_words(*edge)}")
+    if not (solver.free or solver.given) and slices.factor > 0:
+        free = as_free(solver).search()[0, a.FACTOR]
+        if (share := 1 - free / slices.factor) > _SLIGHT:
+            said = f"A free surface has a factor of safety of {bias * free:.2f}, {free_words(share)}"
+            (doubts if slope.preset and share > MATERIAL else words).append(said)
+    shapes, table = draw(slope, section, slices), slice_table(section, slices)
+    return {"slip": Explanation(" ".join(filter(None, words)), " ".join(doubts), shapes, table)}
