@@ -263,6 +263,9 @@ class Prepared:
     error. The errors above are then what is left, and may lie to either side. A `doubt` is a reason to
     distrust them, and makes every probability `suspect`. A `remark` only stands beside it. `mechanisms` are
     the distinct ways to fail, each with its share of pf.
+
+    A `function` that ends in a search of its own has small jumps, which spoil a gradient. The searches for
+    design points then use `smooth`, which is nearly the same and has none.
     """
 
     function: Callable[..., Any]
@@ -276,6 +279,7 @@ class Prepared:
     doubt: str = ""
     remark: str = ""
     mechanisms: Mapping[str, float] = field(default_factory=dict)
+    smooth: Callable[..., Any] | None = None
 
 
 @dataclass(frozen=True)

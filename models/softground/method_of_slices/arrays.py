@@ -50,8 +50,8 @@ X, Y, WIDTH, SIN, COS, VERTICAL, HORIZONTAL, MOMENT, TENSION, TENSION_MOMENT, ST
 PORE, STRATUM, WEIGHT, SURCHARGE, DEPTH, SHAPE, TERM = range(12, 19)
 SLICE = TERM + 1
 
-# What is found of a surface beside its slices.
-LAMBDA, SOLVED_BY, AXIS_X, AXIS_Y, CRACKED, SLICES = range(6)
+# What is found of a surface beside its slices. CORRECTION is Janbu's, and CRACKED the depth of the crack.
+LAMBDA, SOLVED_BY, CORRECTION, AXIS_X, AXIS_Y, CRACKED, SLICES = range(7)
 FINDINGS = SLICES + 1
 
 LOAD, SCAN, DESCEND, STORE, SCREEN, DESCRIBE = range(6)

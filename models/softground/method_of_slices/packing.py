@@ -23,7 +23,7 @@ _LEVELS = 24
 """Those that the search tries in a field."""
 _THIN = 1e-5
 _DRY = -1e9
-_LOADED_DEPTH = 0.5
+_LOADED_DEPTH = 1.0
 
 
 def properties(stratum: Stratum) -> list[Soil]:

@@ -235,6 +235,7 @@ def solve(g: Ground, count: int, parts: float, circle: bool, thorough: bool, cei
             correction = _janbu_correction(g, count, frictional)
             if factor < janbu:  # it comes in by degrees, so that F does not jump where λ passes 0
                 correction = clip(_NEARLY * janbu / factor, 1.0, correction)
+            g.findings[a.CORRECTION] = correction
             return janbu * correction
     if factor == a.INADMISSIBLE:
         return simple if circle or thorough else factor

@@ -104,6 +104,7 @@ def unsolved(section: CrossSection, slices: Slices) -> bool:
     exact = (
         plane or (circle and not slices.rows[:, a.TAN_PHI].any()) or not 1e-6 < slices.factor < a.MAX_FACTOR
     )
+    exact |= slices.findings[a.SOLVED_BY] == a.JANBU and slices.findings[a.CORRECTION] == 1  # λ is about 0
     return bool(slices.findings[a.SOLVED_BY] != METHODS[section.method] and not exact)
 
 

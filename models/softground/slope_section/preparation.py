@@ -15,7 +15,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -133,28 +133,38 @@ class _Sample:
         return Counter(name_of(section, self.solver, own, sided) for own in self.failures())
 
 
-def _shares(first: _Sample, bench: Workbench) -> dict[str, float]:
+def _shares(first: _Sample, quick: Any, bench: Workbench) -> dict[str, float]:
     """Of pf, by mechanism. The chains of one sample seldom pass from one to another, so several are drawn."""
     counts = first.names()
     for stream in range(3, 3 + _RUNS * (len(counts) > 1)):
-        counts += _Sample.of(first.library, bench.near_failure(first.library, _FAILING, stream)).names()
+        counts += _Sample.of(first.library, bench.near_failure(quick, _FAILING, stream)).names()
     return {name: count / counts.total() for name, count in counts.most_common()}
 
 
-def _errors(sample: _Sample, bench: Workbench) -> tuple[Library, Array]:
-    """The library, with refinement if it needs any, and the share by which it overstates each F."""
-    library, solver = sample.library, sample.solver.take(slice(_CHECKED))
+def _least(sample: _Sample, bench: Workbench) -> Array:
+    """The first sections' least F, by the full search on finer cells."""
+    library = sample.library
     finer = replace(library, resolution=2 * library.resolution).solver(sample.arguments).take(slice(_CHECKED))
-    least = np.array([own[0, a.FACTOR] for own in bench.map(_minima, _each(finer, _CHECKED))])
-    least = np.minimum(least, finer.screen(library.surfaces, 10 * _TRIALS[solver.free])[:, a.FACTOR])
-    floor = 0.1 / np.resize(bias_of(sample.arguments), len(least))
-    for trials in (0, _TRIALS[solver.free]):
-        library = replace(library, trials=trials)
-        factors = library.slips(solver)[:, a.FACTOR]
-        errors = (factors.clip(0, a.MAX_FACTOR) - least.clip(0, a.MAX_FACTOR)) / np.maximum(least, floor)
-        if errors.std() <= _SCATTER:
-            break
-    return library, errors
+    searched = [own[0, a.FACTOR] for own in bench.map(_minima, _each(finer, _CHECKED))]
+    refined = finer.screen(library.surfaces, 10 * _TRIALS[finer.free])[:, a.FACTOR]
+    return np.asarray(np.minimum(searched, refined).clip(0, a.MAX_FACTOR))
+
+
+def _corrected(sample: _Sample, least: Array, trials: int) -> Prepared:
+    """The library with so many `trials` of refinement, and with its error against `least` taken out."""
+    library = replace(sample.library, trials=trials)
+    factors = library.slips(sample.solver.take(slice(_CHECKED)))[:, a.FACTOR].clip(0, a.MAX_FACTOR)
+    errors = (factors - least) / np.maximum(least, 0.1 / np.resize(bias_of(sample.arguments), len(least)))
+    correction, uncertainty = _correction(errors, sample.resistances)
+    correction = correction if abs(correction) > 5e-4 else 0.0
+    left = (1 + errors) / (1 + correction) * (1 + uncertainty) - 1
+    return Prepared(
+        replace(library, scale=1 / (1 + correction)),
+        resistance_error=uncertainty if correction else max(float(errors.mean()), 0.0),
+        figures={"library_error": float(errors.mean()), "library_scatter": float(errors.std())},
+        section_errors=left.tolist() if left.max() > 2e-4 else [0.0],
+        correction=correction,
+    )
 
 
 def _correction(errors: Array, resistances: Array) -> tuple[float, float]:
@@ -212,29 +222,27 @@ def prepare(slope: Slope, bench: Workbench) -> Prepared:
         raise ValueError("resolution must be a constant.")
     library = _trained(slope, bench)
     sample = _Sample.of(library, bench.near_failure(library, _FAILING, 2, detailed=True))
-    library, errors = _errors(sample, bench)
-    correction, uncertainty = _correction(errors, sample.resistances)
-    correction = correction if abs(correction) > 5e-4 else 0.0
-    left = (1 + errors) / (1 + correction) * (1 + uncertainty) - 1
-    library = replace(library, scale=1 / (1 + correction))
+    least = _least(sample, bench)
+    prepared = screened = _corrected(sample, least, 0)
+    if screened.figures["library_scatter"] > _SCATTER:
+        prepared = replace(_corrected(sample, least, _TRIALS[sample.solver.free]), smooth=screened.function)
+    library, correction = cast(Library, prepared.function), prepared.correction
     sample = _Sample.of(library, sample.arguments)
     findings = _findings(sample, failures := sample.failures(), bench)
     findings += [("So large a correction cannot be relied on.", True)] * (abs(correction) > _MOST_CORRECTION)
-    shares = _shares(sample, bench)
+    shares = _shares(sample, screened.function, bench)
     if skin := sum(share for name, share in shares.items() if name.startswith("ravelling")):
         findings.append(
             (f"Ravelling of a face gives {skin:.0%} of pf. To leave it out, give min_depth.", False)
         )
     count = {"surfaces" if sample.solver.free or sample.solver.given else "circles": len(library.surfaces)}
-    return Prepared(
-        library,
-        resistance_error=uncertainty if correction else max(float(errors.mean()), 0.0),
-        figures=count | {"resolution": library.resolution, "library_error": float(errors.mean())},
+    advice = f"Raise resolution, to at most {MOST_RESOLUTION}, or check each face by itself."
+    return replace(
+        prepared,
+        figures={**count, "resolution": library.resolution, **prepared.figures},
         mechanism=partial(_mechanism, library),
-        section_errors=left.tolist() if left.max() > 2e-4 else [0.0],
-        advice=f"Raise resolution, to at most {MOST_RESOLUTION}, or check each face by itself with entry and exit.",
+        advice=advice * (max(prepared.section_errors) > _COARSE),
         failures=[oriented(slope, slip_line(own)) for own in failures],
-        correction=correction,
         doubt=" ".join(said for said, doubt in findings if doubt),
         remark=" ".join(said for said, doubt in findings if said and not doubt),
         mechanisms=shares,

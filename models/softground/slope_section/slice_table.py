@@ -31,7 +31,8 @@ def _closure(slices: Slices) -> str:
             f"{lead} X is 0, and the moments balance about ({x:.2f}, {y:.2f}), so the last E need not be 0."
         )
     if method == a.JANBU:
-        return f"{lead} X is 0, and the last E would be 0 but for the correction."
+        correction = slices.findings[a.CORRECTION]
+        return f"{lead} X is 0, and the last E is 0 at F over the correction f₀ = {correction:.3f}."
     shape = "" if method == a.SPENCER else " times a half sine"
     return f"{lead} X is {ratio:.4f} E{shape}, the last E is 0, and the moments balance."
 

@@ -82,6 +82,13 @@ class Event:
         return replace(self, one_year=self.inputs.space, observed=())
 
     @property
+    def smooth(self) -> "Event":
+        """The same event for a method that takes gradients."""
+        if self.model.smooth is None and not any(own.model.smooth for own in self.observed):
+            return self
+        return self.with_models(lambda own: replace(own, function=own.smooth or own.function, smooth=None))
+
+    @property
     def measured(self) -> "Event":
         """The same event with the measurements alone, whose likelihood takes no call of the model."""
         return replace(self, observed=tuple(o for o in self.observed if isinstance(o.observation, Measured)))

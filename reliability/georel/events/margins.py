@@ -136,12 +136,16 @@ def _nominal_row(output: Any) -> list[float]:
 
 @dataclass(frozen=True, eq=False)
 class Margins:
-    """The function that gives a problem's limit states, with the inputs on the grid that it reads."""
+    """The function that gives a problem's limit states, with the inputs on the grid that it reads.
+
+    `smooth` is any approximation of it that has no jumps.
+    """
 
     problem: Problem
     function: Callable[..., Any]
     inputs: Inputs
     names: tuple[str, ...] = ()
+    smooth: Callable[..., Any] | None = None
 
     @classmethod
     def of(cls, problem: Problem, function: Callable[..., Any] | None = None) -> "Margins":

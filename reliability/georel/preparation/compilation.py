@@ -97,7 +97,10 @@ class Diagnostics:
 
 def regular_event(problem: Problem, prepared: Mapping[str | None, Preparation]) -> Event:
     """On the regular grid, with any surrogates in place of the model."""
-    models = {key: Margins.of(problem, own.prepared.function) for key, own in prepared.items()}
+    models = {
+        key: replace(Margins.of(problem, own.prepared.function), smooth=own.prepared.smooth)
+        for key, own in prepared.items()
+    }
     model = models.pop(None, None) or Margins.of(problem)
     return surrogate(Event.of(model), model, {str(key): own for key, own in models.items()})
 

@@ -154,6 +154,7 @@ class Preparation:
     def note(self) -> str:
         own = self.prepared
         error = error_sentence(own.correction, own.resistance_error, self.pf_factor)
+        error *= self.pf_factor >= 1.005 or bool(own.correction)
         return sentences(error, own.doubt, own.advice * self.doubtful)
 
 
@@ -188,7 +189,7 @@ def _pf_factor(bench: _Bench, prepared: Prepared) -> float:
     errors = np.ravel(prepared.section_errors if len(prepared.section_errors) else prepared.resistance_error)
     if errors.max() <= 0 or not bench.random:
         return 1.0
-    job, key, factors = bench.job(prepared.function), (bench.seed, "pf factor"), [1.0]
+    job, key, factors = bench.job(prepared.smooth or prepared.function), (bench.seed, "pf factor"), [1.0]
     for index, run in enumerate(_runs(job, key, 4000)):
         if not run.sections.size:  # nothing fails, but it might without the error
             weaker = bench.job(partial(_reduced, prepared.function, errors.max()))

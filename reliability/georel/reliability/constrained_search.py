@@ -37,7 +37,7 @@ class Conditions:
 
     def __call__(self, job: Job, u: Array) -> Array:
         """As rows: the residuals, then all that must be positive."""
-        residuals, job = job.residuals(u), job.in_years(self.year)
+        residuals, job = job.residuals(u), job.on(job.event.smooth).in_years(self.year)
         if self.only is not None:
             return residuals[[self.only]]
         if self.section is not None:

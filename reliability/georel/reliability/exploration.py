@@ -22,6 +22,8 @@ from georel.reliability.mixture import Component, Mixture
 from georel.reliability.updating import updated_modes
 from georel.reliability.year_survey import WideSurvey
 
+_MOST_COORDINATES = 1000
+
 
 @dataclass(frozen=True)
 class Exploration:
@@ -43,6 +45,18 @@ class Exploration:
         return proposal
 
 
+def _gradients_cost_too_much(job: Job) -> bool:
+    """A library of mechanisms has many design points, which take about a hundred gradients to find.
+
+    Beyond `_MOST_COORDINATES`, that is more calls than subset simulation needs for the whole answer. Over a
+    life or with observations the points are needed all the same.
+    """
+    event = job.event
+    plain = not (event.timeline.life or event.timeline.observations)
+    many = event.at_section(0).coordinates.dimension > _MOST_COORDINATES
+    return plain and many and event.inputs.model.prepare is not None
+
+
 def explore(life: Job, index: int, year: int, pilot: tuple[Array, Array] | None, scatter: int) -> Exploration:
     """`pilot` holds plain samples and their margins in the weakest `year`.
 
@@ -50,8 +64,10 @@ def explore(life: Job, index: int, year: int, pilot: tuple[Array, Array] | None,
     """
     job, scout, key = life.in_years(year), None, life.key("scout", index)
     search = ModeSearch(job, index)
+    searching = not (pilot and _gradients_cost_too_much(job))
     with job.allowing(0.5 * job.remaining):
-        search.run(scatter)
+        if searching:
+            search.run(scatter)
     remote = (modes := search.modes()) and not job.posterior and union(job.event, modes).sum() < 1e-12
     with job.allowing(0.5 * job.remaining):
         if pilot:
@@ -59,7 +75,7 @@ def explore(life: Job, index: int, year: int, pilot: tuple[Array, Array] | None,
         elif not modes:
             scout = subset.simulate(job, index, key, 1000, 12)
     with job.allowing(0.3 * job.remaining):
-        if scout is not None and scout.points.size:
+        if searching and scout is not None and scout.points.size:
             search.from_failures(scout.points, scout.sections)
     modes, last = updated_modes(job, index, year, search.modes(), scout), len(life.event.years)
     strays = search.strays()

@@ -56,7 +56,7 @@ class SectionSearch:
     """The search on one section. If the origin itself fails, it looks for the nearest safe points instead."""
 
     def __init__(self, job: Job, index: int, section: int, iterations: int) -> None:
-        self.job, self.index, self.section = job.on(job.event.at_section(section)), index, section
+        self.job, self.index, self.section = job.on(job.event.smooth.at_section(section)), index, section
         self.space, self.iterations = self.job.event.coordinates, iterations
         self.rng = generator(job.key("search", index, section))
         self.found: list[DesignPoint] = []

@@ -19,7 +19,7 @@ from georel.reliability.job import Job
 
 def _slopes(job: Job, mode: Mode, name: str, point: Array) -> Array:
     """The margin's gradient at `point`, through this input alone."""
-    member = job.event.prior.in_years(mode.year).at_section(mode.section)
+    member = job.event.prior.smooth.in_years(mode.year).at_section(mode.section)
     held = member.coordinates.normals(point[:, None])
 
     def surface(v: Array) -> Array:

@@ -48,7 +48,7 @@ def curvatures(job: Job, mode: Mode) -> tuple[Array, float]:
     """
     design, root = mode.design, _root_of_covariance(job.event, mode)
     point = projected_on(job.event, mode.section, location(job.event, mode)[:, None])
-    member = job.on(job.event.prior.in_years(mode.year).at_section(mode.section))
+    member = job.on(job.event.smooth.prior.in_years(mode.year).at_section(mode.section))
     step = min(max(0.1, 2 * design.step, _needed_step(design)), _WIDEST)
     tangents = root @ scipy.linalg.null_space((design.normal @ root)[None]) * step
     count = tangents.shape[1]
