@@ -1,53 +1,159 @@
-"""Slip circles: a realisation against pyslope's search, a rare failure, and the checked probability."""
+"""Slopes: the published problems, the search beside xslope's, and pf by brute force."""
 
-import contextlib
-import io
+import sys
 import time
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from pyslope import Material, Slope
 from scipy import sparse
 
 import georel as gr
-from _common import fastest, judge
+from _common import fastest, judge, run_parts
+from _slopes import SLOPES, in_xslope, quietly, slope
+from georel.analyses.running import run
 from georel.contract import Array
-
-SAMPLES = 8192
-
-
-def slope(mean: float) -> gr.Problem:
-    su = gr.RandomField(gr.LogNormal(mean=mean, cov=0.3), scale_of_fluctuation={"x": 40.0, "z": 4.0})
-    shape = {"height": 5.0, "slope_ratio": 2.0, "base_depth": 5.0, "unit_weight": 20.0}
-    return gr.Problem("clay_slope", shape | {"su": su})
+from georel.inputs.families import FAMILIES
+from georel.preparation.surrogate import section_arguments
+from softground.method_of_slices.solver import Solver
 
 
-def against_pyslope(problem: gr.Problem) -> None:
-    """On one core. Ours draws its random field too, where pyslope's clay is even."""
-    circles = int(gr.monte_carlo(problem, 100).preparation_circles)
-    peer = Slope(height=5, angle=None, length=10)
-    peer.set_materials(Material(20, 0, 23, 10), Material(20, 0, 1000, 30))
-    peer.update_analysis_options(iterations=circles)
+def solver_of(problem: gr.Problem) -> Solver:
+    return Solver.of(problem.setup.model.function.section_of(problem.setup.arguments(problem.setup.nominal)))
 
-    def search() -> None:
-        with contextlib.redirect_stderr(io.StringIO()):
-            peer.analyse_slope()
 
+def in_fields(name: str, scale: float, thetas: dict[str, float], **settings: object) -> gr.Problem:
+    """With the published mean of each su times `scale`, and its cov, as a lognormal field."""
+    tables = {key: own for key, own in SLOPES[name]["random"].items() if key.endswith(".su")}
+    marginals = {
+        key: gr.LogNormal(scale * own["mean"], cov=own["std"] / own["mean"]) for key, own in tables.items()
+    }
+    inputs = {key: gr.RandomField(own, thetas) for key, own in marginals.items()}
+    return slope(name, inputs, datum={"james_bay": 19.0, "cho_undrained": 10.0}[name], **settings)
+
+
+def published() -> None:
+    """How far F lies outside the published range, by the shape of the surface."""
+    outside: dict[str, list[tuple[float, str]]] = {}
+    for name, entry in SLOPES.items():
+        for method, shape in dict.fromkeys((own["method"], own["shape"]) for own in entry["published"]):
+            values = [
+                own["fs"] for own in entry["published"] if (own["method"], own["shape"]) == (method, shape)
+            ]
+            options = {} if shape == "given" else {"shape": shape, "given_surface": None}
+            found = gr.evaluate(slope(name, method=method, **options)).factor_of_safety.item()
+            share = found / np.clip(found, min(values), max(values)) - 1
+            outside.setdefault(shape, []).append((share, f"{name} by {method}, {found:.3f}"))
+    for shape, rows in outside.items():
+        print(
+            f"{shape}, {len(rows)} checks:",
+            "; ".join(f"{share:+.2%} on {what}" for share, what in [*sorted(rows)[:2], max(rows)]),
+        )
+
+
+def statistics() -> None:
+    """pf of the five problems that have statistics."""
+    for name, entry in SLOPES.items():
+        if "random" not in entry:
+            continue
+        if name == "cho_undrained":
+            problem = in_fields(name, 1.0, {"x": 40.0, "z": 4.0}, method="bishop", shape="circle")
+        else:
+            inputs = {
+                k: FAMILIES[own["distribution"]](own["mean"], own["std"])
+                for k, own in entry["random"].items()
+            }
+            problem = slope(name, inputs, method=entry["published"][0]["method"], shape="circle")
+        found = gr.failure_probability(problem, target_cov=0.02).squeeze()
+        theirs = [own.get("pf") or f"β {own['beta_lognormal']}" for own in entry["published_reliability"]]
+        print(
+            f"{name}: {found.pf:.4f} ({found.pf_lower:.4f} to {found.pf_upper:.4f}), {found.status.item()};",
+            theirs,
+            entry["recomputed"]["pf"],
+        )
+
+
+def searches() -> None:
+    """A whole search by Spencer's method beside xslope's, on one core."""
+    from xslope.search import circular_search, noncircular_search
+
+    for name, (shape, target) in product(("james_bay", "acads_3a"), {"circle": 30, "any": 10}.items()):
+        problem, data, found = slope(name, shape=shape, given_surface=None), in_xslope(name), {}
+        search = circular_search if shape == "circle" else noncircular_search
+
+        def ours(problem: gr.Problem = problem, found: dict = found) -> None:
+            found["ours"] = solver_of(problem).searched(0)[0, 0]
+
+        def theirs(search: object = search, data: dict = data, found: dict = found) -> None:
+            found["theirs"] = quietly(search, data, "spencer", diagnostic=False)[0][0]["FS"]
+
+        own, other = fastest(ours, theirs, rounds=2, clock=time.process_time)
+        print(
+            f"{name}, {shape}: F {found['ours']:.4f} in {own * 1e3:.0f} ms, against {found['theirs']:.4f} in {other:.1f} s"
+        )
+        judge("  times as fast", other / own, least=target)
+
+
+def realisations() -> None:
+    """James Bay in two random fields with a free search, beside xslope's sample on one fixed surface."""
+    from xslope.reliability import reliability_mc
+
+    problem, data, count = in_fields("james_bay", 1.25, {"x": 30.0, "z": 2.0}), in_xslope("james_bay"), 2048
+    options = {"circular": False, "search": False, "n_samples": count}
     with gr.cluster("threads", workers=1):
-        ours, theirs = fastest(lambda: gr.monte_carlo(problem, SAMPLES), search, clock=time.process_time)
-    own = gr.evaluate(problem).factor_of_safety.item()
-    print(f"Factor of safety {own:.3f}, and by pyslope {peer.get_min_FOS():.3f}")
-    print(f"{circles:,} circles: {ours / SAMPLES * 1e6:.0f} µs a realisation, and pyslope {theirs:.2f} s")
-    judge("times as fast as pyslope", theirs / ours * SAMPLES, least=1000)
+        gr.monte_carlo(problem, 100)
+        calls = (
+            lambda: gr.monte_carlo(problem, count),
+            lambda: quietly(reliability_mc, data, "spencer", **options),
+        )
+        ours, theirs = fastest(*calls, clock=time.process_time)
+    print(
+        f"{ours / count * 1e3:.2f} ms, with the drawing of its fields, against {theirs / count * 1e3:.2f} ms"
+    )
+    judge("  times as fast", theirs / ours, least=1)
 
 
-def rare(problem: gr.Problem) -> None:
-    start, spent = time.perf_counter(), time.process_time()
-    result = gr.failure_probability(problem, target_cov=0.1, seed=1).squeeze()
-    seconds, spent = time.perf_counter() - start, time.process_time() - spent
-    print(f"pf {result.pf:.2g}, {result.status.item()}, {result.evaluations:,} calls, {spent:.0f} s of CPU")
-    judge("  its cov", result.pf_cov.item(), most=0.1)
-    judge("  its seconds, with the choice of circles", seconds, most=30)
+def rare() -> None:
+    """A pf near 1e-4 to a cov of 0.1 on free surfaces, with the preparation, on all cores."""
+    for name, scale, thetas in (
+        ("cho_undrained", 1.44, {"z": 2.0}),
+        ("cho_undrained", 1.55, {"x": 40.0, "z": 4.0}),
+        ("james_bay", 1.3, {"x": 30.0, "z": 2.0}),
+    ):
+        start = time.perf_counter()
+        found = gr.failure_probability(in_fields(name, scale, thetas), target_cov=0.1).squeeze()
+        print(
+            f"{name}, θ {thetas}: pf {found.pf:.2g}, cov {found.pf_cov:.2f}, {found.status.item()}, "
+            f"{found.evaluations:,} calls in {time.perf_counter() - start:.0f} s"
+        )
+
+
+def library() -> None:
+    """pf by the library, over pf by the full search, on the same samples.
+
+    The full search is run wherever the library's F is below 1.06, and on a tenth of the rest as a check.
+    """
+    for name, scale, thetas, count in (
+        ("cho_undrained", 1.15, {"z": 2.0}, 10_000),
+        ("cho_undrained", 1.15, {"x": 40.0, "z": 4.0}, 10_000),
+        ("james_bay", 1.12, {"x": 30.0, "z": 2.0}, 5_000),
+    ):
+        problem = in_fields(name, scale, thetas)
+
+        def block(job: object, number: int, problem: gr.Problem = problem) -> Array:
+            u = job.event.space.draw((1, number), 100)
+            quick = job.margins(u)[0, 0] + 1
+            chosen = (quick < 1.06) | (np.arange(100) < 10)
+            arguments = section_arguments(job.event.inputs, u[:, chosen], 0, {})
+            section = problem.setup.model.function.section_of(arguments)
+            return np.array([quick[chosen], Solver.of(replace(section, resolution=2)).search()[:, 0]])
+
+        quick, full = np.hstack(
+            run(problem, 0, lambda job, _, count=count: job.map(block, range(count // 100)))
+        )
+        print(f"{name}, θ {thetas}: {np.sum(quick <= 1)} failures against {np.sum(full <= 1)} of {count:,}")
+        print(f"  the library's F is at most {np.max(quick / full) - 1:.1%} too high")
+        judge("  the error of pf", abs(np.sum(quick <= 1) / np.sum(full <= 1) - 1), most=0.15)
 
 
 def circle_weights(x: Array, y: Array, points: int = 600) -> sparse.csr_array:
@@ -89,8 +195,12 @@ def brute_force(samples: int) -> tuple[float, float]:
     return pf, np.sqrt(pf * (1 - pf) / samples)
 
 
-def checked(problem: gr.Problem) -> None:
-    result, (pf, error) = gr.monte_carlo(problem, 400_000).squeeze(), brute_force(400_000)
+def circles() -> None:
+    """pf of the clay slope in a random field, beside brute force that shares no code."""
+    su = gr.RandomField(gr.LogNormal(mean=23, cov=0.3), scale_of_fluctuation={"x": 40.0, "z": 4.0})
+    shape = {"height": 5.0, "slope_ratio": 2.0, "base_depth": 5.0, "unit_weight": 20.0}
+    result = gr.monte_carlo(gr.Problem("clay_slope", shape | {"su": su}), 200_000).squeeze()
+    pf, error = brute_force(400_000)
     print(
         f"pf {result.pf:.4f} ({result.pf_lower:.4f} to {result.pf_upper:.4f}), against {pf:.4f} ± {error:.4f}"
     )
@@ -98,7 +208,4 @@ def checked(problem: gr.Problem) -> None:
 
 
 if __name__ == "__main__":
-    common = slope(23.0)
-    against_pyslope(common)
-    rare(slope(33.0))
-    checked(common)
+    sys.exit(run_parts(__doc__, [published, statistics, searches, realisations, rare, library, circles]))

@@ -134,7 +134,7 @@ class Ground(NamedTuple):
         ]
         shapes += [NUMBERS, s.reinforcement.shape[1:], s.values.shape[1], (len(s.strata), PROPERTIES)]
         shapes += [(s.tables.shape[1], 2)]
-        work = (2, 64 + given), (256 + given + 2 * stations + 8 * s.boundaries, SLICE), FINDINGS, (4, 64)
+        work = (2, 64 + given), (256 + given + 2 * stations + 8 * s.boundaries, SLICE), FINDINGS, (4, 80)
         arrays: list[Any] = [*map(np.zeros, shapes), np.zeros(s.depths.shape[1]), np.zeros(513, np.int64)]
         arrays += [np.zeros(s.guides.shape[1:]), s.strata, s.layers, *map(np.zeros, work)]
         return cls._make([*arrays, s.boundaries, s.sharp, side, method, avoided])

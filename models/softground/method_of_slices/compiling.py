@@ -7,6 +7,7 @@ from numba import njit
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS["fastmath"] = {"contract", "arcp", "nsz"}  # none of these assumes that a number is finite
 
 
 def kernel(function: _Function) -> _Function:

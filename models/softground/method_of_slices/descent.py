@@ -47,7 +47,7 @@ def _move_circle(slip: Array, move: int, step: float) -> None:
 
 @kernel
 def _move_polyline(g: Ground, slip: Array, move: int, step: float) -> None:
-    """In turn: all of it deeper, its upper or its lower part along a segment, and one vertex either way."""
+    """In turn: all of it deeper, a part of it along a segment, a segment up, and a vertex either way."""
     last, length = int(slip[a.VERTICES]) - 1, step * (slip[a.EXIT] - slip[a.ENTRY])
     x, y = slip[a.XS : a.YS], slip[a.YS :]
     if move == 0:
@@ -62,9 +62,12 @@ def _move_polyline(g: Ground, slip: Array, move: int, step: float) -> None:
         for j in moved:
             x[j], y[j] = x[j] + size * run, y[j] + size * rise
         slip[a.ENTRY if upper else a.EXIT] += size * run if len(moved) else length
+    elif move < 3 * last - 1:
+        j = move - 2 * last
+        y[j], y[j + 1] = y[j] + length / 4, y[j + 1] + length / 4
     else:
-        j = 1 + (move - 2 * last - 1) // 2
-        if move % 2:
+        j = 1 + (move - 3 * last + 1) // 2
+        if (move - 3 * last) % 2:
             y[j] += length / 3
         else:
             line = int(g.guides[nearest_guide(g, x[j], y[j]), 0])
@@ -98,7 +101,7 @@ def _accepted(g: Ground, slip: Array, trial: Array) -> bool:
 def descend(g: Ground, slip: Array, first: float, least: float, trials: int) -> None:
     """With steps from `first` down to `least`, as shares of the slip's length, in about so many `trials`."""
     vertices = int(slip[a.VERTICES])
-    steps, trial, before = g.spare[0, : 4 * vertices - 5 if vertices else 5], g.spare[1], g.spare[2]
+    steps, trial, before = g.spare[0, : 5 * vertices - 8 if vertices else 5], g.spare[1], g.spare[2]
     for move in range(len(steps)):
         steps[move] = first
     if not vertices and trials and slip[a.FACTOR] < a.INADMISSIBLE and _anchor(g, slip):

@@ -105,7 +105,8 @@ def load(g: Ground, s: Sections, sample: int) -> None:
         for name in range(a.PROPERTIES):
             set_property(g, stratum, name, g.values[g.strata[stratum, name]])
     copy(s.depths[sample % len(s.depths)], g.depths)
-    _load_tables(g, s.tables[sample % len(s.tables)])
+    if g.side > 0:  # the other side shares them
+        _load_tables(g, s.tables[sample % len(s.tables)])
 
 
 @inlined

@@ -17,7 +17,7 @@ from softground.method_of_slices import arrays as a
 from softground.polylines import crossings, heights, joined, polyline, stacked
 from softground.profile import Soil, corners_of, distinct, varies
 
-ROWS, COLUMNS = 72, 56
+ROWS, COLUMNS = 112, 72
 """Of the cells, at a resolution of 1."""
 _LEVELS = 24
 """Those that the search tries in a field."""

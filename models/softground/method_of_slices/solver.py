@@ -71,10 +71,9 @@ class Solver:
 
     @cached_property
     def _sides(self) -> list[a.Ground]:
-        return [
-            a.Ground.for_samples(self.arrays, side, METHODS[self.method], self.avoided)
-            for side in (1.0, -1.0)
-        ]
+        method = METHODS[self.method]
+        right, left = (a.Ground.for_samples(self.arrays, side, method, self.avoided) for side in (1.0, -1.0))
+        return [right, left._replace(tables=right.tables, buckets=right.buckets)]
 
     def _run(self, sides: Sequence[a.Ground], task: a.Task, slips: Array, found: Array) -> None:
         from softground.method_of_slices.tasks import run  # Numba takes half a second to import

@@ -20,7 +20,7 @@ from softground.method_of_slices.slicing import cut
 Chord = tuple[float, float, float, float]
 """The x and y of the entry, and of the exit."""
 CHORDS = 32.0
-_PARTS = 24.0
+_PARTS = 20.0
 """The least number of slices of a free surface."""
 _FLATTEST = 2e-3
 """Twice the sag over the chord."""

@@ -28,13 +28,13 @@ from softground.slope_section.mechanisms import name_of
 from softground.slope_section.settings import MOST_RESOLUTION
 from softground.slope_section.stability import Library, Slope, bias_of
 
-_DRAWN, _FAILING, _SEARCHED, _CHECKED, _COMPARED = 48, 160, 12, 40, 8
+_DRAWN, _FAILING, _SEARCHED, _CHECKED, _COMPARED = 48, 100, 12, 48, 8
 _MOST_SURFACES = 64
 _ENOUGH = 1e-4
 """A surface is added to the library if it lowers the mean F of the sample by this share."""
 _SCATTER = 0.004
 """If the library's error scatters by more than this, its best surface is refined in each sample."""
-_COARSE = 0.005
+_COARSE = 0.007
 _TRIALS = {False: 40, True: 160}
 """Of a refinement, for circles and for free surfaces."""
 _MOST_CORRECTION = 0.06
@@ -99,9 +99,8 @@ def _trained(slope: Slope, bench: Workbench) -> Library:
         library = replace(library, surfaces=_chosen(np.vstack(found), len(kept), solvers))
     if len(candidates) and solver.arrays.tables.size and 2 * resolution <= MOST_RESOLUTION:
         finer = replace(library, resolution=2 * resolution)
-        changes = (
-            finer.solver(arguments).factors(refined[:_CHECKED]).diagonal() / refined[:_CHECKED, a.FACTOR]
-        )
+        changes = finer.solver(arguments).screen(candidates, 4 * _TRIALS[solver.free])[:, a.FACTOR]
+        changes /= np.maximum(refined[:, a.FACTOR], 1e-9)
         library = finer if np.abs(changes - 1).mean() > _COARSE else library
     return library
 
@@ -221,7 +220,7 @@ def prepare(slope: Slope, bench: Workbench) -> Prepared:
     if "resolution" in bench.random and slope.preset:
         raise ValueError("resolution must be a constant.")
     library = _trained(slope, bench)
-    sample = _Sample.of(library, bench.near_failure(library, _FAILING, 2, detailed=True))
+    sample = _Sample.of(library, bench.near_failure(library, _FAILING, 2))
     least = _least(sample, bench)
     prepared = screened = _corrected(sample, least, 0)
     if screened.figures["library_scatter"] > _SCATTER:

@@ -118,12 +118,13 @@ def near_failure(event: Event, count: int) -> list[Probes]:
 
 def comparison(event: Event, probes: list[Probes], u: Array) -> Callable[[Event, Array, float], Array]:
     """It gives each limit state's error, from the probes' samples `u` twice over in another event."""
-    values, count = _least(event, u), probes[0].u.shape[1]
+    ordinary = probes[0].beta is None  # there a surrogate's jumps would pass for the grid's doing
+    values, count = _least(event.smooth if ordinary else event, u), probes[0].u.shape[1]
     parts = [
         slice(None) if p.beta is None else slice(i * count, (i + 1) * count) for i, p in enumerate(probes)
     ]
     steps = values
-    if probes[0].beta is not None:
+    if not ordinary:
         nudged = np.sqrt(1 - _STEP**2) * u + _STEP * event.inputs.space.draw((0, "slope"), u.shape[1])
         with np.errstate(invalid="ignore"):
             steps = (_least(event, nudged) - values) / _STEP
@@ -131,7 +132,10 @@ def comparison(event: Event, probes: list[Probes], u: Array) -> Callable[[Event,
 
     def errors(other: Event, points: Array, factor: float) -> Array:
         with np.errstate(invalid="ignore"):
-            change = _least(other, points).reshape(len(values), 2, -1) - values[:, None]
+            change = (
+                _least(other.smooth if ordinary else other, points).reshape(len(values), 2, -1)
+                - values[:, None]
+            )
         return np.array(
             [p.error(change[p.index][:, parts[p.index]], slopes[p.index], factor) for p in probes]
         )

@@ -165,7 +165,9 @@ class _Attempt:
             return self.blind() if blind else self.unseen(scout.ceiling)
         by_chains = scout.evaluations * (rough.cov / self.aim) ** 2 if scout and rough else np.inf
         by_plain = 1 / rough.pf / self.aim**2 if rough else np.inf
-        estimate, fault = self.weighted(found, min(by_plain, 2 * by_chains))
+        estimate, fault = Estimate(lower=0.0), "the fields have too many coordinates for design points"
+        if found.searched:
+            estimate, fault = self.weighted(found, min(by_plain, 2 * by_chains))
         if not fault:
             return estimate
         self.sampler = Sampler(job, self.index)

@@ -34,6 +34,7 @@ class Exploration:
     scout: subset.Run | None
     rough: Estimate | None
     strays: list[Array]
+    searched: bool
 
     def proposal(self, job: Job) -> Proposal:
         strays = self.strays
@@ -94,7 +95,7 @@ def explore(life: Job, index: int, year: int, pilot: tuple[Array, Array] | None,
             if unlike:
                 scout = subset.simulate(life.in_years(year, *unlike), index, key, 1000, 12, lenient=True)
     rough = scout.failures.estimate() if scout and scout.points.size else None
-    return Exploration(modes, search, scout, rough, strays)
+    return Exploration(modes, search, scout, rough, strays, searching)
 
 
 def least_about_scatter(job: Job, index: int, pf: float) -> float:
