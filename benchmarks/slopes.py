@@ -89,7 +89,8 @@ def searches() -> None:
 
         own, other = fastest(ours, theirs, rounds=2, clock=time.process_time)
         print(
-            f"{name}, {shape}: F {found['ours']:.4f} in {own * 1e3:.0f} ms, against {found['theirs']:.4f} in {other:.1f} s"
+            f"{name}, {shape}: F {found['ours']:.4f} in {own * 1e3:.0f} ms, against {found['theirs']:.4f} "
+            f"in {other:.1f} s"
         )
         judge("  times as fast", other / own, least=target)
 

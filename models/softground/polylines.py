@@ -38,12 +38,12 @@ def heights(x: Array, line: tuple[Array, Array]) -> Array:
     """Of a line at each x. It is level beyond its ends."""
     xs, ys = line
     if len(xs) == len(ys) == 1:
-        return np.interp(x, xs[0], ys[0])
+        return np.asarray(np.interp(x, xs[0], ys[0]))
     total = ys[:, :1] + 0 * x
     for i in range(xs.shape[1] - 1):
         left, right = xs[:, i, None], xs[:, i + 1, None]
         total = total + np.clip((x - left) / (right - left), 0, 1) * (ys[:, i + 1, None] - ys[:, i, None])
-    return total
+    return np.asarray(total)
 
 
 def crossings(surface: tuple[Array, Array], centre: tuple[Value, Value], radius: Value) -> Array:
@@ -59,4 +59,4 @@ def crossings(surface: tuple[Array, Array], centre: tuple[Value, Value], radius:
         np.where((np.abs(share - 0.5) <= 0.5 + 1e-9) & (y + share * rise <= 1e-9), x + share * run, np.nan)
         for share in (middle - half, middle + half)
     ]
-    return np.sort(np.hstack(found), axis=1) + xc
+    return np.asarray(np.sort(np.hstack(found), axis=1) + xc)

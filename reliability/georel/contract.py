@@ -182,7 +182,7 @@ class Shape:
 
 @dataclass(frozen=True, eq=False)
 class SliceTable:
-    """By name, each column's unit and symbol, and its value in each slice. The `note` says how they add up."""
+    """By name, each column's unit and symbol, and its value in each slice. The `note` adds them up."""
 
     columns: Mapping[str, tuple[Quantity, NDArray[Any]]]
     note: str = ""
@@ -309,7 +309,8 @@ class Model:
     - `sketch` gets nominal values, and draws the section.
 
     `explain` gets the function's own arguments at nominal values, fields included. By limit state, it returns
-    any words or `Explanation` that must stand beside the nominal factor of safety. `surface` is the word for z = 0.
+    any words or `Explanation` that must stand beside the nominal factor of safety.
+    `surface` is the word for z = 0.
 
     `prepare` runs once for each problem and seed. It refuses inputs with a ValueError, best raised before it
     asks the workbench for any work, so that `georel check` sees it too.

@@ -134,7 +134,7 @@ class Ground(NamedTuple):
         ]
         shapes += [NUMBERS, s.reinforcement.shape[1:], s.values.shape[1], (len(s.strata), PROPERTIES)]
         shapes += [(s.tables.shape[1], 2)]
-        work = (2, 64 + given), (256 + given + 2 * stations + 8 * s.boundaries, SLICE), FINDINGS, (4, 80)
+        work: Any = (2, 64 + given), (256 + given + 2 * stations + 8 * s.boundaries, SLICE), FINDINGS, (4, 80)
         arrays: list[Any] = [*map(np.zeros, shapes), np.zeros(s.depths.shape[1]), np.zeros(513, np.int64)]
         arrays += [np.zeros(s.guides.shape[1:]), s.strata, s.layers, *map(np.zeros, work)]
         return cls._make([*arrays, s.boundaries, s.sharp, side, method, avoided])
@@ -143,12 +143,12 @@ class Ground(NamedTuple):
 class Task(NamedTuple):
     """What the kernels are to do.
 
-    `flag` asks a scan for free surfaces, and a descent to add vertices first. A descent takes about `count`
-    trials, with steps from `first` down to `least`. For loading, `count` is the sample.
+    `flag` asks a scan for free surfaces, and a descent to add vertices first. A descent takes about `number`
+    trials, with steps from `first` down to `least`. For loading, `number` is the sample.
     """
 
     kind: int
     flag: bool = False
-    count: int = 0
+    number: int = 0
     first: float = 0.02
     least: float = 2e-3

@@ -3,11 +3,17 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
+import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+njit: Any = numba.njit
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _OPTIONS["fastmath"] = {"contract", "arcp", "nsz"}  # none of these assumes that a number is finite
+
+as_int = cast(Callable[[int], int], np.int64)
+as_bool = cast(Callable[[bool], bool], np.bool_)
+"""For constant arguments. Numba would compile a kernel once more for each literal that it is given."""
 
 
 def kernel(function: _Function) -> _Function:

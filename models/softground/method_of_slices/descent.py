@@ -11,12 +11,10 @@ Limits: it finds a local minimum, and stops within about 0.1% of it.
 
 from math import hypot, log
 
-import numpy as np
-
 from georel.contract import Array
 from softground.method_of_slices import arrays as a
 from softground.method_of_slices.arrays import Ground
-from softground.method_of_slices.compiling import kernel, merged
+from softground.method_of_slices.compiling import as_bool, kernel, merged
 from softground.method_of_slices.ground import copy, elevation, interpolate, locate
 from softground.method_of_slices.surfaces import CHORDS, ends, evaluate, sag_limits, touching
 
@@ -91,7 +89,7 @@ def _anchor(g: Ground, slip: Array) -> bool:
 
 @merged
 def _accepted(g: Ground, slip: Array, trial: Array) -> bool:
-    if evaluate(g, trial, slip[a.FACTOR], np.bool_(False)) < slip[a.FACTOR] * (1 - 1e-7):
+    if evaluate(g, trial, slip[a.FACTOR], as_bool(False)) < slip[a.FACTOR] * (1 - 1e-7):
         copy(trial, slip)
         return True
     return False

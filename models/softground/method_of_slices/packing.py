@@ -76,7 +76,7 @@ class Packing:
         if isinstance(line, Sequence):
             return heights(x, polyline(line))
         if not varies("x", line):
-            return np.reshape(line.at() if isinstance(line, Field) else line, (-1, 1)) + 0 * x
+            return stacked([line.at() if isinstance(line, Field) else line]) + 0 * x
         middles = (self.columns[:, 1:] + self.columns[:, :-1]) / 2
         return heights(x, (middles, self._cells(as_field(line), np.array([[0.0, _THIN]]))[:, :, 0]))
 
@@ -247,5 +247,7 @@ class Packing:
             depths,
             guides,
         ]
-        every: list[Any] = [np.require(array, float, "CW") for array in floats]
-        return a.Sections(*every, np.array(strata, np.int64), np.array(layers, np.int64), boundaries, sharp)
+        every: list[Any] = [np.require(array, float, ["C", "W"]) for array in floats]
+        return a.Sections._make(
+            [*every, np.array(strata, np.int64), np.array(layers, np.int64), boundaries, sharp]
+        )

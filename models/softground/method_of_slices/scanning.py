@@ -4,12 +4,10 @@ Each window that is driven gets a circle that touches each guide, and a few of o
 it gets a wedge along each guide instead.
 """
 
-import numpy as np
-
 from georel.contract import Array
 from softground.method_of_slices import arrays as a
 from softground.method_of_slices.arrays import Ground
-from softground.method_of_slices.compiling import kernel
+from softground.method_of_slices.compiling import as_bool, kernel
 from softground.method_of_slices.ground import clip, copy, elevation, locate
 from softground.method_of_slices.surfaces import Chord, ends, evaluate, sag_limits, touching
 
@@ -33,7 +31,7 @@ def _has_feature(g: Ground, first: int, last: int) -> bool:
 
 @kernel
 def _driven(g: Ground, chord: Chord, small: bool) -> bool:
-    """Whether anything pushes towards +x. An even face is the same at every scale, so needs no small slips."""
+    """Whether anything pushes towards +x. An even face is alike at every scale, so needs no small slips."""
     first, last = locate(g.x, chord[0]), locate(g.x, chord[2])
     if not chord[2] > chord[0] or (small and not _has_feature(g, first, last)):
         return False
@@ -59,7 +57,7 @@ def _lay_wedge(g: Ground, slip: Array, chord: Chord, guide: int) -> bool:
         slip[a.XS + j] = first + (j - 1) * (last - first) / 2
         slip[a.YS + j] = elevation(g, line, slip[a.XS + j]) - offset
     x, y = slip[a.XS + 2], slip[a.YS + 2]
-    inside = elevation(g, np.int64(a.BASE), x) < y < elevation(g, np.int64(a.SURFACE), x)
+    inside = elevation(g, a.BASE, x) < y < elevation(g, a.SURFACE, x)
     return bool(inside and (ya + yb) / 2 - y < 0.6 * width)
 
 
@@ -87,7 +85,7 @@ def scan(g: Ground, free: bool, windows: Array, kinds: Array) -> None:
         driven = _driven(g, chord, slip[a.EXIT] - slip[a.ENTRY] < whole / 20)
         for kind in range(len(g.guides) + len(_SAGS) * (not free) if driven else 0):
             laid = _lay_wedge(g, slip, chord, kind) if free else _lay_circle(g, slip, chord, kind)
-            if not laid or evaluate(g, slip, 0.0, np.bool_(False)) >= a.MAX_FACTOR:
+            if not laid or evaluate(g, slip, 0.0, as_bool(False)) >= a.MAX_FACTOR:
                 continue
             own = min(kind, len(g.guides))
             for n in range(int(g.findings[a.SLICES]) if own == len(g.guides) else 0):

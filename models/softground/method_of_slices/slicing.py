@@ -10,11 +10,9 @@ Limits: a slice's weight acts through the middle of its base, and stresses are t
 
 from math import sqrt
 
-import numpy as np
-
 from softground.method_of_slices import arrays as a
 from softground.method_of_slices.arrays import Ground
-from softground.method_of_slices.compiling import inlined, kernel
+from softground.method_of_slices.compiling import as_int, inlined, kernel
 from softground.method_of_slices.ground import clip, locate, set_property, table_mean
 
 _TINY = 1e-9
@@ -57,7 +55,7 @@ def _varying_weight(g: Ground, stratum: int, i: int, x: float, low: float, high:
 
 @inlined
 def _column(g: Ground, i: int, x: float, y: float, surface: float) -> tuple[int, float, float, float, float]:
-    """The stratum at a point, the weight above it and its moment, and the weight and top of the old ground."""
+    """The stratum at a point, the weight above it and its moment, and the old ground's weight and top."""
     own, low, stress, moment, old, old_top = -1, y, 0.0, 0.0, 0.0, y
     k = len(g.strata)
     while k:
@@ -171,7 +169,7 @@ def cut(g: Ground, count: int, parts: float) -> int:
 
     It is cut at its own points, at the stations, where it crosses a boundary, and into `parts` equal widths.
     """
-    points, out, n = g.points, g.slices, np.int64(0)
+    points, out, n = g.points, g.slices, as_int(0)
     first, start, start_y, crack = _crack(g, count)
     left, i, pitch = start, locate(g.x, start), (points[0, count - 1] - start) / parts
     mark = start + pitch

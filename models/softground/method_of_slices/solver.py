@@ -58,7 +58,7 @@ class Solver:
         return cls(arrays, section.method, section.shape == "any")
 
     def __len__(self) -> int:
-        return max(len(own) for own in self.arrays[:-4])  # type: ignore[arg-type]
+        return max(len(own) for own in self.arrays[:-4])
 
     @property
     def given(self) -> bool:
@@ -82,13 +82,13 @@ class Solver:
 
     def _each_sample(self, task: a.Task, slips: Array, more: int = 0) -> Array:
         found = np.zeros((len(self), a.SLIP + more))
-        self._run(self._sides, task, np.require(slips, float, "CW"), found)
+        self._run(self._sides, task, np.require(slips, float, ["C", "W"]), found)
         return found
 
     def symmetrical(self, sample: int = 0) -> bool:
         """Whether it is its own mirror image, so that one direction serves for both. It loads the sample."""
         for side in self._sides:
-            self._run([side], a.Task(a.LOAD, count=sample), blank(0), blank(0))
+            self._run([side], a.Task(a.LOAD, number=sample), blank(0), blank(0))
         right, left = self._sides
         pairs = [
             (getattr(right, name), getattr(left, name)) for name in ("x", "lines", "pressure", "numbers")
@@ -112,7 +112,7 @@ class Solver:
         )
 
     def minima(self, sample: int = 0) -> Array:
-        """The local minima of F that a search of one sample finds, from the least. There is at least a row."""
+        """The local minima of F that a search of one sample finds, from the least, in one row or more."""
         if self.given:
             return self.take(slice(sample, sample + 1)).screen(blank(0), 0)
         return _remembered(_Contents(self)).copy() if len(self) == 1 else self.searched(sample)
@@ -134,7 +134,7 @@ class Solver:
 
     def screen(self, library: Array, trials: int) -> Array:
         """Each sample's best surface of the library, after about so many `trials` to lower its F."""
-        return self._each_sample(a.Task(a.SCREEN, count=trials), library)
+        return self._each_sample(a.Task(a.SCREEN, number=trials), library)
 
     def factors(self, library: Array) -> Array:
         """As (sample, surface). One that is far above its sample's least is rough."""

@@ -7,12 +7,10 @@ depth. So the search slides along those limits, and a surface moves with the geo
 
 from math import atan, atan2, ceil, cos, hypot, sin, sqrt
 
-import numpy as np
-
 from georel.contract import Array
 from softground.method_of_slices import arrays as a
 from softground.method_of_slices.arrays import Ground
-from softground.method_of_slices.compiling import kernel
+from softground.method_of_slices.compiling import as_int, kernel
 from softground.method_of_slices.equilibrium import bishop, rigorous
 from softground.method_of_slices.ground import clip, elevation, interpolate, locate
 from softground.method_of_slices.slicing import cut
@@ -46,7 +44,7 @@ def ends(g: Ground, slip: Array) -> Chord:
 
 @kernel
 def _least_depth(g: Ground, first: float, last: float) -> float:
-    """A slip of no size would fail at the edge of any surcharge on sand, so a loaded one has a least depth."""
+    """A slip of no size would fail at the edge of any surcharge on sand, so a loaded one has a depth."""
     if g.numbers[a.LOADED_DEPTH] > 0:
         for i in range(locate(g.x, first), locate(g.x, last) + 1):
             if g.pressure[i] > 0 and g.x[i] < last:
@@ -84,7 +82,7 @@ def sag_limits(g: Ground, chord: Chord) -> tuple[float, float]:
     """The least passes under every corner of the ground. The most touches the base, or enters upright."""
     xa, ya, xb, yb = chord
     half, xm, ym = hypot(xb - xa, yb - ya) / 2, (xa + xb) / 2, (ya + yb) / 2
-    most = min((xb - xa) / (2 * half + abs(yb - ya)), touching(g, chord, np.int64(a.BASE), 1e-8))
+    most = min((xb - xa) / (2 * half + abs(yb - ya)), touching(g, chord, as_int(a.BASE), 1e-8))
     least, depth = _FLATTEST * min(1.0, (xb - xa) / half), _least_depth(g, xa, xb)
     for i in range(locate(g.x, xa) + 1, locate(g.x, xb) + 1):
         x, y = g.x[i] - xm, g.lines[i, a.SURFACE] - ym
@@ -92,7 +90,7 @@ def sag_limits(g: Ground, chord: Chord) -> tuple[float, float]:
         if below > 1e-9:
             centre = (half**2 - x * x - y * y) / (2 * below)
             least = max(least, half / (centre + hypot(centre, half)))
-    return max(least, touching(g, chord, np.int64(a.SURFACE), depth)) if depth > 0 else least, most
+    return max(least, touching(g, chord, as_int(a.SURFACE), depth)) if depth > 0 else least, most
 
 
 @kernel
@@ -168,7 +166,7 @@ def _polyline(g: Ground, slip: Array, chord: Chord) -> int:
     gap = 1e-3 * (chord[2] - chord[0])
     for j in range(1, count - 1):
         x[j] = clip(slip[a.XS + j], x[j - 1] + gap, chord[2] - (count - 1 - j) * gap)
-        y[j] = max(slip[a.YS + j], elevation(g, np.int64(a.BASE), x[j]) + a.LIFT)
+        y[j] = max(slip[a.YS + j], elevation(g, a.BASE, x[j]) + a.LIFT)
     _make_concave(x, y, count)
     scale, tilt = _depth_scale(g, count), (chord[3] - chord[1]) / (chord[2] - chord[0])
     if not scale > 0:

@@ -10,7 +10,7 @@ import numpy as np
 from georel.contract import Array
 from softground.method_of_slices import arrays as a
 from softground.method_of_slices.arrays import Ground, Sections, Task
-from softground.method_of_slices.compiling import entry_point, kernel
+from softground.method_of_slices.compiling import as_bool, entry_point, kernel
 from softground.method_of_slices.descent import descend, restore, store, subdivide
 from softground.method_of_slices.ground import copy, load
 from softground.method_of_slices.scanning import scan
@@ -27,13 +27,13 @@ def _screen(right: Ground, left: Ground, library: Array, task: Task, found: Arra
     for row in range(len(library)):
         g = right if library[row, a.SIDE] > 0 else left
         restore(g, library[row], slip)
-        if evaluate(g, slip, best[a.FACTOR] * (1.2 if every else 1.0), np.bool_(False)) < best[a.FACTOR]:
+        if evaluate(g, slip, best[a.FACTOR] * (1.2 if every else 1.0), as_bool(False)) < best[a.FACTOR]:
             copy(slip, best)
         if every:
             found[a.SLIP + row] = slip[a.FACTOR]
     if best[a.FACTOR] < a.INADMISSIBLE:
         g = right if best[a.SIDE] > 0 else left
-        descend(g, best, task.first, task.least, task.count)
+        descend(g, best, task.first, task.least, task.number)
         store(g, best, found[: a.SLIP])
 
 
@@ -55,7 +55,7 @@ def _given(g: Ground, given: Array) -> float:
         place_axis(g, count)
     else:
         return a.INADMISSIBLE
-    return solve(g, count, 1.0 if circle else _GIVEN_SLICES, circle, np.bool_(True), a.INADMISSIBLE)
+    return solve(g, count, 1.0 if circle else _GIVEN_SLICES, circle, as_bool(True), a.INADMISSIBLE)
 
 
 @kernel
@@ -75,16 +75,16 @@ def _compiled(sources: int) -> Callable[[Sections, Ground, Ground, Task, Array, 
         The first takes a library in `slips`, and the second a surface for each sample.
         """
         if task.kind == a.LOAD and sources:
-            load(right, sections, task.count)
+            load(right, sections, task.number)
         if task.kind == a.SCAN:
             scan(right, task.flag, slips, found)
         for row in range(len(slips) if task.kind == a.STORE else 0):
             store(right, slips[row], found[row])
         for row in range(len(slips) if task.kind == a.DESCEND else 0):
-            if evaluate(right, slips[row], a.INADMISSIBLE, np.bool_(False)) < a.INADMISSIBLE and task.flag:
+            if evaluate(right, slips[row], a.INADMISSIBLE, as_bool(False)) < a.INADMISSIBLE and task.flag:
                 subdivide(right, slips[row])
-                evaluate(right, slips[row], a.INADMISSIBLE, np.bool_(False))
-            descend(right, slips[row], task.first, task.least, task.count)
+                evaluate(right, slips[row], a.INADMISSIBLE, as_bool(False))
+            descend(right, slips[row], task.first, task.least, task.number)
         for sample in range(len(found) if task.kind >= a.SCREEN else 0):
             load(right, sections, sample)
             load(left, sections, sample)
@@ -98,7 +98,7 @@ def _compiled(sources: int) -> Callable[[Sections, Ground, Ground, Task, Array, 
             else:
                 g = right if slips[sample, a.SIDE] > 0 else left
                 restore(g, slips[sample], best)
-                evaluate(g, best, a.INADMISSIBLE, np.bool_(True))
+                evaluate(g, best, a.INADMISSIBLE, as_bool(True))
             if task.kind == a.DESCRIBE:
                 _describe(right if best[a.SIDE] > 0 else left, best)
 

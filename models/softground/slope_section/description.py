@@ -120,7 +120,7 @@ def _of_depths(
             f"{own.name} rises {-depths[0]:.3g} m above its datum, and keeps there the values that it has at "
             "z = 0. z runs down from the datum."
         )
-    given = {"su": named.su, "su_gradient": named.su_gradient}
+    given: dict[str, Any] = {"su": named.su, "su_gradient": named.su_gradient}
     known = {
         key: profiles[part.name]
         for key, part in given.items()

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from georel.contract import Array, Shape
 from softground.cross_section import CrossSection
@@ -20,7 +21,7 @@ def _points(x: Array, y: Array) -> list[tuple[float, float]]:
     return list(zip(x.tolist(), y.tolist(), strict=True))
 
 
-def _runs(inside: Array) -> Iterator[slice]:
+def _runs(inside: NDArray[np.bool_]) -> Iterator[slice]:
     """Each stretch of places where it holds, with the place on either side."""
     edges = np.flatnonzero(np.diff(np.r_[False, inside, False]))
     return (slice(max(first - 1, 0), last + 1) for first, last in edges.reshape(-1, 2))

@@ -37,13 +37,12 @@ def _faces(solver: Solver, slices: Slices) -> str:
     if len(taken) in (0, high.sum()):
         return ""
     which = f"face {taken[0]}" if len(taken) == 1 else f"faces {taken[0]} to {taken[-1]}"
-    return f" of {which} from the top"
+    return f", at {which} from the top"
 
 
 def name_of(section: CrossSection, solver: Solver, slices: Slices, sided: bool = True) -> str:
     """The same words for all the slips of one mechanism."""
     side = (" to the right" if slices.side > 0 else " to the left") * sided
     deepest = section.strata[strata_of(slices)[-1]].name
-    if ravels(slices):
-        return f"ravelling{_faces(solver, slices) or ' of the face'}{side}, in {deepest}"
-    return f"a slip{_faces(solver, slices)}{side}, through {deepest}"
+    what = f"ravelling of the {deepest}{side}" if ravels(slices) else f"a slip{side} through the {deepest}"
+    return what + _faces(solver, slices)

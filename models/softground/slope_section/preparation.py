@@ -71,7 +71,11 @@ def _chosen(candidates: Array, kept: int, solvers: Sequence[Solver]) -> Array:
 
 def _one_of_each(library: Library, arguments: Mapping[str, Any]) -> Array:
     """The best surface of each mechanism at nominal values, and along each line that it may follow."""
-    section, solver, found = library.slope.section_of(arguments), library.solver(arguments), {}
+    section, solver, found = (
+        library.slope.section_of(arguments),
+        library.solver(arguments),
+        dict[Any, Array](),
+    )
     for slip in _coarse(solver.minima()):
         slices = solver.describe(slip[None])[0]
         if slices.factor < a.MAX_FACTOR:

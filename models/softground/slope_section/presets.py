@@ -77,10 +77,8 @@ def section_with(
 
 
 def _extent(slope: Slope, least: Mapping[str, Any], greatest: Mapping[str, Any]) -> Extent:
-    section = slope.section_of(greatest)
-    return Extent(
-        2 * LEAST_LENGTH - float(np.min(section.base)), 2 * float(section.surface[-1][0]) + LEAST_LENGTH
-    )  # type: ignore[arg-type]
+    section: Any = slope.section_of(greatest)
+    return Extent(2 * LEAST_LENGTH - float(section.base), 2 * float(section.surface[-1][0]) + LEAST_LENGTH)
 
 
 def _sketch(slope: Slope, values: Mapping[str, Any]) -> list[Shape]:
@@ -89,8 +87,8 @@ def _sketch(slope: Slope, values: Mapping[str, Any]) -> list[Shape]:
 
 def hooks(section_of: Callable[[Mapping[str, Any]], CrossSection], *reads: tuple[str, ...]) -> dict[str, Any]:
     """Those of a `Model`. `reads` has the inputs that may be fields, for each stratum."""
-    slope, own = Slope(section_of, reads, True), {"extent": _extent, "sketch": _sketch}
-    every: dict[str, Callable[..., Any]] = {**own, "explain": explain, "prepare": prepare}
+    slope = Slope(section_of, reads, True)
+    every: dict[str, Any] = {"extent": _extent, "sketch": _sketch, "explain": explain, "prepare": prepare}
     return {"limit_states": LIMIT_STATES} | {name: partial(hook, slope) for name, hook in every.items()}
 
 

@@ -120,8 +120,8 @@ def _check_given(s: CrossSection, given: GivenSurface, o: Outlines) -> Iterator[
         on = (np.abs(np.interp(x, o.x, top) - y) < 1e-9) & (np.interp(x, o.x, top - bottom) > 1e-9)
         if (along := on[1:] & on[:-1] & (np.diff(x) > _CLOSE)).any():
             yield (
-                f"From x = {x[along.argmax()]:g} the given surface runs on the top of {stratum.name}, and takes "
-                "the strength of that stratum. Raise it by 1 mm to take the one above."
+                f"From x = {x[along.argmax()]:g} the given surface runs on the top of {stratum.name}, and "
+                "takes the strength of that stratum. Raise it by 1 mm to take the one above."
             )
     if idle := [key for key in ("min_depth", "entry", "exit") if getattr(s, key) is not None]:
         yield f"With a given_surface there is no search, so {' and '.join(idle)} change nothing."
@@ -133,14 +133,14 @@ def _of_strata(s: CrossSection, o: Outlines) -> Iterator[str]:
         values: dict[str, Any] = {angle: own.friction_angle or 0.0, weight: own.unit_weight}
         yield from in_radians(values, angle) + in_tonnes(values, weight)
         if 2.5 <= values[weight] < 10:
-            yield f"{weight} is {values[weight]:.3g} kN/m³. Give the total weight: the model takes off the buoyancy."
+            yield f"{weight} is {values[weight]:.3g} kN/m³, which looks submerged. Give the total weight."
         if (depths := o.depths(number)) is None:
             yield (
                 f"The stratum {own.name} has no thickness anywhere. List the strata from the top down: a "
                 "point belongs to the last one whose top lies at or above it."
             )
         elif own.su_gradient and own.su + own.su_gradient * max(depths[1], 0.0) < 0:  # type: ignore[operator]
-            yield f"su_gradient makes the strength of {own.name} negative above its foot, where it counts as 0."
+            yield f"su_gradient makes the strength of {own.name} negative above its foot."
     if len({own.placed for own in s.strata} - {None}) > 1:
         yield "The fill is placed on several days, but no consolidation between them is counted."
 
@@ -151,13 +151,13 @@ def _of_water(s: CrossSection, o: Outlines) -> Iterator[str]:
     if (artesian := o.phreatic - np.maximum(o.surface, o.water)).max() > 0.1:
         yield (
             f"The phreatic_line stands {artesian.max():.3g} m above the ground at x = "
-            f"{o.x[artesian.argmax()]:g}, which is taken as artesian. If that is open water, give water_level."
+            f"{o.x[artesian.argmax()]:g}, which counts as artesian. For open water, give water_level."
         )
     ponded = np.minimum(o.water - o.surface, o.water - o.phreatic)
     if effective and ponded.max() > 0.1:
         yield (
-            f"At x = {o.x[ponded.argmax()]:g} free water stands above both the ground and the phreatic_line. It "
-            "loads the soil there with no rise in pore pressure, as over a lining. With no phreatic_line, "
+            f"At x = {o.x[ponded.argmax()]:g} free water stands above both the ground and the phreatic_line. "
+            "It loads the soil there with no rise in pore pressure, as over a lining. With no phreatic_line, "
             "the pore pressure follows the water_level."
         )
 

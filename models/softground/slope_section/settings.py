@@ -3,9 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from difflib import get_close_matches
-from math import isfinite
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -241,9 +240,9 @@ class Settings:
                 not _is_list(given)
             )
             raise ValueError(f"{where} must be a number or the name of an input, not {_shown(given)}.{hint}")
-        if not (abs(given) < 1e300 and isfinite(value := float(given)) and abs(value) <= _LARGEST):
+        if not -_LARGEST <= cast(float, given) <= _LARGEST:
             raise ValueError(f"{where} must lie within ±{_LARGEST:g}, not {_shown(given)}.")
-        if broken := meaning.broken_by(value):
+        if broken := meaning.broken_by(value := float(given)):
             raise ValueError(f"{where} must be {broken}, not {value:g}.")
         return value
 

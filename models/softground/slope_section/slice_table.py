@@ -69,7 +69,8 @@ def slice_table(section: CrossSection, slices: Slices) -> SliceTable:
         "interslice_normal": ("kN/m", "E", thrust[1:]),
         "interslice_shear": ("kN/m", "X", shear[1:]),
     }
+    shown = lengths > min(1e-4, lengths.max() / 2)  # a vertex beside a boundary leaves a sliver
     return SliceTable(
-        {name: (Quantity(unit, symbol), values) for name, (unit, symbol, values) in columns.items()},
+        {name: (Quantity(unit, symbol), values[shown]) for name, (unit, symbol, values) in columns.items()},
         f"{_closure(slices)} {_NOTE}",
     )

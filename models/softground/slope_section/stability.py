@@ -65,7 +65,7 @@ class Library:
     def slips(self, solver: Solver) -> Array:
         """A sample that none of the surfaces fits gets the full search."""
         found = solver.screen(self.surfaces, self.trials)
-        for sample in np.flatnonzero(found[:, a.FACTOR] >= a.INADMISSIBLE):
+        for sample in np.flatnonzero(found[:, a.FACTOR] >= a.INADMISSIBLE).tolist():
             found[sample] = solver.minima(sample)[0]
         return found
 

@@ -69,7 +69,7 @@ def run(
 
 @app.command()
 def check(study: _Study, out: _Out = None) -> None:
-    """Validate a study, show its inputs and nominal margins, and draw any slope. It runs no external program."""
+    """Validate a study, show its nominal margins, and draw any slope. It runs no external program."""
     from georel.cli import commands
 
     commands.check(study, out)

@@ -52,7 +52,7 @@ def _details(console: Console, reading: Reading) -> None:
     last = reading.focus[-1]
     moved = [own for own in last.shifts[:5] if shift(own) > 0.05]
     tables = rows.years(reading), rows.updates(reading), rows.shifts(moved), rows.quantiles(reading)
-    parts = [list(part) for part in (_rankings(reading.focus), *tables)]
+    parts = [list(part) for part in (_rankings(reading.focus), rows.mechanisms(last), *tables)]
     if last.case and any(parts):
         console.print(text(f"\nThe least reliable case: {case_name(last.case)}", "bold"))
     for part in parts:

@@ -3,7 +3,7 @@
 import traceback
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import isnan
 from pathlib import Path
@@ -145,7 +145,7 @@ class Margins:
     function: Callable[..., Any]
     inputs: Inputs
     names: tuple[str, ...] = ()
-    smooth: Callable[..., Any] | None = None
+    smooth: Callable[..., Any] | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, problem: Problem, function: Callable[..., Any] | None = None) -> "Margins":

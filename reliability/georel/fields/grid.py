@@ -158,7 +158,7 @@ def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField
 
 
 def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str, float]) -> Grid:
-    """A grid fine enough for the shortest θ. `needed` holds the extents and the centre that the model asks for."""
+    """A grid fine enough for the shortest θ. `needed` is the model's own extent and centre."""
     notes, counts, extents = [], dict.fromkeys("xzy", 1), dict.fromkeys("xzy", 0.0)
     fields, spacings = {name: own for name, own in inputs.items() if isinstance(own, RandomField)}, {}
     for axis in "zx":

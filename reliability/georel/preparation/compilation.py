@@ -73,7 +73,8 @@ class Diagnostics:
         named = [(name, share) for name, share in self.mechanisms.items() if share >= 0.02]
         if len(named) < 2:
             return ""
-        return f"Shares of pf{self.scope}: {'; '.join(f'about {share:.0%} from {name}' for name, share in named)}."
+        listed = "; ".join(f"about {share:.0%} from {name}" for name, share in named)
+        return f"Shares of pf{self.scope}: {listed}."
 
     def widened(self, lower: Any, upper: Any) -> tuple[Any, Any]:
         """An interval of pf with the surrogate's error, which is on one side unless it was corrected."""

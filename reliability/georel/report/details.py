@@ -144,18 +144,6 @@ def slices(reading: Reading) -> Iterable[Row]:
         yield row
 
 
-def mechanisms(finding: Finding) -> Iterable[Row]:
-    for group in finding.holding("mechanism_share")[:1]:
-        for own in sorted(
-            group.along("failure_mechanism"), key=lambda own: -np.nan_to_num(own["mechanism_share"])
-        ):
-            if own["mechanism_share"] >= 0.005:
-                yield [
-                    Cell("mechanism", own["failure_mechanism"]),
-                    number("share of pf", own["mechanism_share"], ".0%"),
-                ]
-
-
 def with_design_point(finding: Finding) -> Group | None:
     return next((g for g in finding.holding("design_point") if np.isfinite(g["design_point"]).any()), None)
 

@@ -220,3 +220,15 @@ def decisions(reading: Reading, group: Group) -> Iterable[Row]:
             number(group.period.after("β"), own["beta"], ".2f"),
             status(own["status"]),
         ]
+
+
+def mechanisms(finding: Finding) -> Iterable[Row]:
+    for group in finding.holding("mechanism_share")[:1]:
+        for own in sorted(
+            group.along("failure_mechanism"), key=lambda own: -np.nan_to_num(own["mechanism_share"])
+        ):
+            if own["mechanism_share"] >= 0.005:
+                yield [
+                    Cell("mechanism", own["failure_mechanism"]),
+                    number("share of pf", own["mechanism_share"], ".0%"),
+                ]
