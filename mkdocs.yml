@@ -43,6 +43,7 @@ nav:
       - models/circular_footing.md
       - models/piled_abutment.md
       - models/footing_settlement.md
+      - models/slope_section.md
       - models/clay_slope.md
       - models/embankment.md
       - models/goda.md
