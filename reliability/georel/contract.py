@@ -316,7 +316,8 @@ class Model:
     asks the workbench for any work, so that `georel check` sees it too.
 
     A model that takes `settings` is only a name until `configure` is given them, and returns the model to
-    run. It refuses them with a ValueError.
+    run. It refuses them with a ValueError. `block` is the most sections to give in one call, if each takes
+    much time or memory.
     """
 
     function: Callable[..., Any]
@@ -335,3 +336,4 @@ class Model:
     surface: str = "ground surface"
     settings: Mapping[str, Quantity] = field(default_factory=dict)
     configure: Callable[[Mapping[str, Any]], "Model"] | None = None
+    block: int | None = None

@@ -95,7 +95,12 @@ def sampled_pf(oracle, levels, rows, median, covariance, count):
 
 def assert_holds(result, truth, count):
     error = 3 * np.sqrt(truth / count)
-    assert result.status == "ok" and result.pf_lower - error < truth < result.pf_upper + error
+    if "preparation_circles" in result:  # a wedge is far lower on such ground, which is its only doubt
+        assert result.status == "suspect" and "a free surface has an F" in result.message.item()
+        assert result.preparation_pf_factor < 1.25
+    else:
+        assert result.status == "ok"
+    assert result.pf_lower - error < truth < result.pf_upper + error
     assert result.pf == pytest.approx(truth, rel=0.15)
 
 
@@ -237,43 +242,23 @@ def test_a_hard_band_loads_the_piles():
     assert tip == pytest.approx(np.trapezoid(9.14 * along(rows)(z) * (100 - z**2) / 20, z), rel=1e-3)
 
 
-class Bench:
-    """Lends a preparation step one section as every draw."""
-
-    random = frozenset()
-
-    def __init__(self, arguments):
-        self.nominal = arguments
-
-    def draw(self, *_):
-        return self.nominal
-
-    near_failure = draw
-
-
 @pytest.mark.parametrize(
-    ("layers", "thickness", "doubted"),
-    [
-        ((25, 2, 25), 0.1, True),
-        ((25, 2, 60), 1.0, True),
-        ((40, 12, 17), 1.0, False),
-        ((40, 12, 12), 1.0, False),
-    ],
+    ("layers", "thickness"),
+    [((25, 2, 25), 0.1), ((25, 2, 60), 1.0), ((40, 12, 17), 1.0), ((40, 12, 12), 1.0)],
 )
-def test_a_dipping_layer_is_doubted_or_its_error_is_counted(layers, thickness, doubted):
+def test_circles_touch_a_layer_that_dips(layers, thickness):
+    """The crust is thinner on the left, where the oracle's x runs out from that toe."""
     bases = Wavy(2.0, across=0.04), Wavy(2.0 + thickness, across=0.04)
     su = LayeredField("su", tuple(UniformField(float(own)) for own in layers), bases, 1)
-    prepared = embankment.MODEL.prepare(Bench(arguments := BANK | {"su": su, "base_depth": 4.0}))
-    assert ("dips along x" in prepared.doubt) == doubted
-    if not doubted:  # the crust is thinner on the left, where the oracle's x runs out from that toe
 
-        def strength(x, y):
-            below = -y - 2 + 0.04 * (x + 12)
-            return np.select([below < 0, below < thickness], layers[:2], layers[2])
+    def strength(x, y):
+        below = -y - 2 + 0.04 * (x + 12)
+        return np.select([below < 0, below < thickness], layers[:2], layers[2])
 
-        truth = Slope(3, 2, 4, strength, 19.0, 12, 35, 5).least_touching([-2.6, -2.63, -2.66, -4], 300)
-        found = prepared.function(**arguments)["slip"].resistance.item()
-        assert found / (1 + prepared.resistance_error) == pytest.approx(truth, rel=0.01)
+    levels = np.append(np.arange(0.33, 0.41, 0.01) - 2 - thickness, -4)
+    truth = Slope(3, 2, 4, strength, 19.0, 12, 35, 5).least_touching(levels, 600)
+    found = embankment.embankment(**BANK | {"su": su, "base_depth": 4.0})["slip"].resistance
+    assert found == pytest.approx(truth, rel=0.01)
 
 
 @pytest.mark.slow

@@ -1,6 +1,8 @@
 """How the kernels are compiled. None makes an array, so none need count references to one, which is slow."""
 
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -34,6 +36,10 @@ def merged(function: _Function) -> _Function:
 def entry_point(function: _Function) -> _Function:
     """It runs beside other threads. Its code is kept on disk, if there is anywhere to write it."""
     try:
-        return cast(_Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+        compiled = njit(cache=True, nogil=True, **_OPTIONS)(function)
+        kept = any(Path(compiled.stats.cache_path).glob("*.nbi"))
     except RuntimeError:
-        return cast(_Function, njit(nogil=True, **_OPTIONS)(function))
+        compiled, kept = njit(nogil=True, **_OPTIONS)(function), False
+    if not kept and sys.stderr and sys.stderr.isatty():
+        print("Compiling the method of slices, which takes about half a minute.", file=sys.stderr)
+    return cast(_Function, compiled)

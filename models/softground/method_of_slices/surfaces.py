@@ -5,7 +5,7 @@ is made deeper or shallower as far as it must be to stay in the soil, above the 
 depth. So the search slides along those limits, and a surface moves with the geometry of each sample.
 """
 
-from math import atan, atan2, ceil, cos, hypot, sin, sqrt
+from math import atan, atan2, ceil, cos, hypot, radians, sin, sqrt
 
 from georel.contract import Array
 from softground.method_of_slices import arrays as a
@@ -17,12 +17,15 @@ from softground.method_of_slices.slicing import cut
 
 Chord = tuple[float, float, float, float]
 """The x and y of the entry, and of the exit."""
-CHORDS = 32.0
+CHORDS = 48.0
 _PARTS = 20.0
 """The least number of slices of a free surface."""
 _FLATTEST = 2e-3
 """Twice the sag over the chord."""
 _SHORTEST = 1e-3
+_CORNER, _FAN = radians(50), radians(45) / 0.7
+_PENALTY = 0.6
+"""On F, for each radian of bend too many. It outweighs what the bend gains, so a search ends with none."""
 _NEARLY = 0.98
 _FAR = 1e9
 """Moments about an axis this high balance the horizontal forces."""
@@ -242,6 +245,31 @@ def solve(g: Ground, count: int, parts: float, circle: bool, thorough: bool, cei
 
 
 @kernel
+def _excess_bend(g: Ground, count: int) -> float:
+    """By how many radians a polyline that has been sliced turns more sharply than soil can follow.
+
+    The methods of slices put too little shear on a sharp bend. Under a strip load on clay they give a V the
+    bearing factor 4, where Prandtl's fan has 5.14. So one corner may turn a little more than Rankine's active
+    wedge does, and a longer bend may be as tight as that fan.
+    """
+    x, y, angles, depths = g.points[0], g.points[1], g.points[0, count:], g.points[1, count:]
+    friction = excess = 0.0
+    for n in range(int(g.findings[a.SLICES])):
+        friction = max(friction, g.slices[n, a.TAN_PHI])
+    corner = _CORNER + atan(friction) / 2
+    for j in range(1, count):
+        angles[j] = atan((y[j] - y[j - 1]) / (x[j] - x[j - 1]))
+        depths[j] = elevation(g, as_int(a.SURFACE), x[j]) - y[j]
+    for first in range(1, count - 1):
+        depth = 1e-9
+        for last in range(first, count - 1):
+            depth, turn = max(depth, depths[last]), angles[last + 1] - angles[first] - corner
+            if turn > excess:
+                excess = max(excess, turn - _FAN * max((x[last] - x[first]) / depth - 0.7, 0.0))
+    return excess
+
+
+@kernel
 def evaluate(g: Ground, slip: Array, ceiling: float, thorough: bool) -> float:
     """Make a surface admissible, and give it its F. One that is well above `ceiling` gets a rough one."""
     chord, circle = ends(g, slip), slip[a.VERTICES] == 0
@@ -251,6 +279,8 @@ def evaluate(g: Ground, slip: Array, ceiling: float, thorough: bool) -> float:
         if count and not circle:
             place_axis(g, count)
         slip[a.FACTOR] = solve(g, count, 1.0 if circle else _PARTS, circle, thorough and circle, ceiling)
+        if not (circle or thorough) and slip[a.FACTOR] < (ceiling or a.MAX_FACTOR):
+            slip[a.FACTOR] *= 1 + _PENALTY * _excess_bend(g, count)
     slip[a.DEEPEST] = 0.0
     for n in range(int(g.findings[a.SLICES])):
         slip[a.DEEPEST] = max(slip[a.DEEPEST], g.slices[n, a.DEPTH])

@@ -26,7 +26,7 @@ from softground.slope_section.outlines import Outlines
 from softground.slope_section.preparation import prepare
 from softground.slope_section.review import review
 from softground.slope_section.settings import KEYS, Input, Settings, bound
-from softground.slope_section.stability import LIMIT_STATES, Slope, searched
+from softground.slope_section.stability import BLOCK, LIMIT_STATES, Slope, searched
 
 
 def _names(parts: Any) -> tuple[str, ...]:
@@ -180,4 +180,5 @@ MODEL = Model(
     surface="datum",
     settings=dict(_described(CrossSection)),
     configure=_configure,
+    block=BLOCK,
 )

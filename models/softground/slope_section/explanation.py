@@ -15,15 +15,22 @@ from softground.slope_section.mechanisms import ravels, strata_of
 from softground.slope_section.slice_table import METHOD_NAMES, slice_table
 from softground.slope_section.stability import Slope, bias_of
 
-MATERIAL = 0.1
-"""A free surface is materially lower than a circle by this share. In even clay it is lower by up to 8%."""
+_MATERIAL, _MATERIAL_IF_DEEP, _DEEP = 0.1, 0.14, 0.3
+"""A free surface is materially lower than a circle by the first share. One that is deeper than the last share
+of its width needs the second, since the method alone puts it up to 13% lower in even clay."""
 CONFINED = 0.01
 """The end of the section matters if F is lower by this share without it."""
-_SLIGHT = 0.02
+SLIGHT = 0.02
 
 
-def as_free(solver: Solver) -> Solver:
-    return replace(solver, free=True, method="spencer" if solver.method == "bishop" else solver.method)
+def below_circles(solver: Solver) -> tuple[float, float]:
+    """For one sample: the share by which a free surface lies lower, and that over what is material."""
+    free = replace(solver, free=True, method="spencer" if solver.method == "bishop" else solver.method)
+    slices, circle = free.describe(slips := free.search())[0], solver.search()[0, a.FACTOR]
+    if not (len(slices.rows) and 0 < circle < a.MAX_FACTOR):
+        return 0.0, 0.0
+    share, deep = 1 - slips[0, a.FACTOR] / circle, slips[0, a.DEEPEST] > _DEEP * np.ptp(slices.points[:, 0])
+    return float(share), float(share / (_MATERIAL_IF_DEEP if deep else _MATERIAL))
 
 
 def free_words(share: float) -> str:
@@ -128,10 +135,9 @@ def explain(slope: Slope, arguments: Mapping[str, Any]) -> dict[str, Explanation
         (doubts if polyline else words).append(unsolved_words(section, int(slices.findings[a.SOLVED_BY])))
     if not (slope.preset or solver.given) and not np.isnan((edge := at_edge(solver, slips))[0]):
         (doubts if edge[1] > CONFINED else words).append(f"The critical slip reaches {edge_words(*edge)}")
-    if not (solver.free or solver.given) and slices.factor > 0:
-        free = as_free(solver).search()[0, a.FACTOR]
-        if (share := 1 - free / slices.factor) > _SLIGHT:
-            said = f"A free surface has a factor of safety of {bias * free:.2f}, {free_words(share)}"
-            (doubts if slope.preset and share > MATERIAL else words).append(said)
+    if not (solver.free or solver.given) and (gap := below_circles(solver))[0] > SLIGHT:
+        lower = bias * slices.factor * (1 - gap[0])
+        said = f"A free surface has a factor of safety of {lower:.2f}, {free_words(gap[0])}"
+        (doubts if slope.preset and gap[1] > 1 else words).append(said)
     shapes, table = draw(slope, section, slices), slice_table(section, slices)
     return {"slip": Explanation(" ".join(filter(None, words)), " ".join(doubts), shapes, table)}

@@ -28,7 +28,7 @@ from softground.slope_section.mechanisms import name_of
 from softground.slope_section.settings import MOST_RESOLUTION
 from softground.slope_section.stability import Library, Slope, bias_of
 
-_DRAWN, _FAILING, _SEARCHED, _CHECKED, _COMPARED = 48, 100, 12, 48, 8
+_DRAWN, _FAILING, _SEARCHED, _CHECKED, _COMPARED = 48, 120, 12, 48, 8
 _MOST_SURFACES = 64
 _ENOUGH = 1e-4
 """A surface is added to the library if it lowers the mean F of the sample by this share."""
@@ -184,16 +184,13 @@ def _correction(errors: Array, resistances: Array) -> tuple[float, float]:
 
 def _against_free_surfaces(sample: _Sample, bench: Workbench) -> tuple[str, bool]:
     """For circles: how much lower a free surface lies, and whether that is material."""
-    nominal = sample.library.solver(bench.nominal)
-    solvers = [nominal, *_each(sample.solver, _COMPARED)]
-    free = np.array([own[0, a.FACTOR] for own in bench.map(_minima, list(map(words.as_free, solvers)))])
-    circles = np.append(nominal.search()[0, a.FACTOR], sample.slips[: len(solvers) - 1, a.FACTOR])
-    first, *near = 1 - free / np.maximum(circles, 1e-9)
-    share = float(np.mean(near))
-    if first > max(words.MATERIAL, share):
+    solvers = [sample.library.solver(bench.nominal), *_each(sample.solver, _COMPARED)]
+    (first, weight), *near = bench.map(words.below_circles, solvers)
+    share, mean_weight = np.mean(near, axis=0)
+    if weight > max(1, mean_weight):
         return f"At nominal values a free surface has an F {words.free_words(first)}", True
     said = f"pf is for circles. Near failure a free surface has an F {words.free_words(share)}"
-    return said * (share > 0.02), bool(first > words.MATERIAL or share > 2 * words.MATERIAL)
+    return said * bool(share > words.SLIGHT), bool(weight > 1 or mean_weight > 1.5)
 
 
 def _findings(sample: _Sample, failures: Sequence[Slices], bench: Workbench) -> list[tuple[str, bool]]:

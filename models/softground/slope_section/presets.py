@@ -16,7 +16,7 @@ from softground.slope_section.drawing import draw
 from softground.slope_section.explanation import explain
 from softground.slope_section.preparation import prepare
 from softground.slope_section.settings import MOST_RESOLUTION, SHAPES
-from softground.slope_section.stability import LIMIT_STATES, Slope
+from softground.slope_section.stability import BLOCK, LIMIT_STATES, Slope
 
 FACE = {
     "height": Quantity("m", "height H of the crest above the toe", above=0),
@@ -89,7 +89,9 @@ def hooks(section_of: Callable[[Mapping[str, Any]], CrossSection], *reads: tuple
     """Those of a `Model`. `reads` has the inputs that may be fields, for each stratum."""
     slope = Slope(section_of, reads, True)
     every: dict[str, Any] = {"extent": _extent, "sketch": _sketch, "explain": explain, "prepare": prepare}
-    return {"limit_states": LIMIT_STATES} | {name: partial(hook, slope) for name, hook in every.items()}
+    return {"limit_states": LIMIT_STATES, "block": BLOCK} | {
+        name: partial(hook, slope) for name, hook in every.items()
+    }
 
 
 def review_of(values: Mapping[str, Any], weight: str) -> list[str]:

@@ -109,7 +109,7 @@ def _check_given(s: CrossSection, given: GivenSurface, o: Outlines) -> Iterator[
     y, surface = heights(x[None], line)[0], np.interp(x, o.x, o.surface)
     if (under := np.interp(x, o.x, o.base) - y).max() > _CLOSE:
         raise ValueError(
-            f"model.given_surface passes {under.max():.3g} m under the base at x = {x[under.argmax()]:.4g}."
+            f"model.given_surface passes {under.max():.3g} m under the base at x = {x[under.argmax()]:.1f}."
         )
     inside = np.flatnonzero(surface - y > 1e-3)
     if not inside.size:

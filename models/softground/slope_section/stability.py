@@ -12,6 +12,8 @@ from softground.method_of_slices import arrays as a
 from softground.method_of_slices.solver import Solver
 
 LIMIT_STATES = {"slip": Quantity("-", "least factor of safety of any slip, against 1")}
+BLOCK = 256
+"""Samples in one call. Each may have lines of its own, and takes up to a millisecond."""
 
 
 @dataclass(frozen=True)

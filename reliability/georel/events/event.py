@@ -165,7 +165,7 @@ class Event:
     @cached_property
     def block(self) -> int:
         """Samples in a block: a power of two that depends on the problem alone."""
-        rows = (_ROWS if self.model.vectorized else _SCALAR_ROWS) / self.sections
+        rows = ((self.inputs.model.block or _ROWS) if self.model.vectorized else _SCALAR_ROWS) / self.sections
         room = max(_VALUES, self.space.kriging_size / 16)  # a block reads every kriging matrix once
         values = room * self.inputs.sections / self.sections / max(self.space.nodes, len(self.years))
         return min(2 ** max(int(log2(min(rows, values))), 0), _CALLS if self.dear else _SAMPLES)

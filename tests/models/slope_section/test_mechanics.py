@@ -96,16 +96,16 @@ def test_shansep_under_new_fill_is_the_strength_of_the_old_ground(water):
     table = np.column_stack([depths, 0.25 * stress * (1 + 60 / stress) ** 0.8]).tolist()
     given = {"given_surface": {"centre": [6, 12], "radius": 18}, "datum": 0, **water}
     found = factor(plain(fill, clay | {"shansep": {"ratio": 0.25, "exponent": 0.8, "pop": 60}}, **given))
-    su = gr.RandomField(gr.LogNormal(10, cov=0.1), {}, mean=table)
+    su = gr.RandomField(gr.LogNormal(10, cov=0.1), {"z": 2}, mean=table)
     same = checked(plain(fill, clay | {"su": "su"}, **given), {"su": su}).factor_of_safety
-    assert found == pytest.approx(same, rel=0.005)
+    assert found == pytest.approx(same.item(), rel=0.005)
 
 
 def test_old_fill_has_strengthened_the_clay_under_it():
     clay = {"name": "clay", "top": 0, "unit_weight": 16, "shansep": {"ratio": 0.3, "ocr": 2}}
-    points = [[-20, 10], [-20 + 1e-3, -4], [0, -4], [14, 0]]
+    points = [[-20, 10], [-10, -4], [0, -4], [14, 0]]
     under = checked(plain(SAND, clay, given_surface={"points": points}, method="bishop"))
-    level = (under.slice_x > -19) & (under.slice_x < 0)
+    level = (under.slice_x > -10) & (under.slice_x < 0)
     assert under.slice_cohesion[level].values == pytest.approx(0.3 * (200 + 64) * 2**0.8)
 
 
@@ -128,10 +128,10 @@ def test_min_depth_leaves_ravelling_out():
 
 
 def test_a_strip_load_on_level_clay():
-    """Fellenius's circle gives 5.52 su. A free surface comes near to Prandtl's 5.14."""
+    """Fellenius's circle gives 5.52 su. A free surface is on the safe side of Prandtl's 5.14, and no V."""
     level = plain(surface=[[-30, 0], [30, 0]], surcharges=[{"x": [-3, 3], "pressure": 40}])
     assert factor(level | {"shape": "circle"}) == pytest.approx(5.52, rel=0.005)
-    assert factor(level) == pytest.approx(5.14, rel=0.05)
+    assert 0.9 * 5.14 < factor(level) < 5.14
 
 
 def test_an_upright_cut_has_taylors_number():

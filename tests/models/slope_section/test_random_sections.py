@@ -1,4 +1,4 @@
-"""Sections with random inputs: the library against closed forms and the full search, and with each feature."""
+"""Random inputs: the library against closed forms and the full search, and with each other feature."""
 
 import json
 from xml.etree import ElementTree

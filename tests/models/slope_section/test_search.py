@@ -69,7 +69,7 @@ def test_a_seam_of_one_centimetre_that_dips_is_followed():
     seam = {"name": "seam", "top": top, "unit_weight": 18, "su": 4}
     found = checked(plain(CLAY, seam, CLAY | {"name": "below", "top": top - [0, 0.01]}))
     assert found.slice_width[found.slice_stratum == "seam"].sum() > 8
-    assert found.factor_of_safety < 0.85 * factor(plain())
+    assert found.factor_of_safety < 0.85 * factor(plain(shape="circle"))
 
 
 def test_a_thin_outcrop_of_loose_sand_ravels():

@@ -24,7 +24,7 @@ FIELD = gr.RandomField(gr.LogNormal(30, cov=0.2), {"z": 2.0})
         (plain(base=[[-40, -5], [10, 1], [50, -5]]), "surface lies 1 m under the base at x = 10"),
         (plain(base=FACE), "no soil"),
         (plain(CLAY | {"top": 5}), "top lies under the surface at x = -40"),
-        (plain(given_surface={"centre": [5, 12], "radius": 25}), "under the base at x = 5"),
+        (plain(given_surface={"centre": [5, 12], "radius": 25}), "3 m under the base at x = 5.0"),
         (plain(given_surface={"centre": [5, 40], "radius": 5}), "does not cut the surface twice"),
         (plain(given_surface={"points": [[-5, 8], [10, 0]]}), "stops at x = -5, 2 m short"),
         (plain(given_surface={"points": [[-60, 10], [10, 0]]}), "ends at x = -60"),
