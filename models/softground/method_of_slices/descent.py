@@ -162,6 +162,11 @@ def store(g: Ground, slip: Array, stored: Array) -> None:
     copy(slip, stored)
     for end in (a.ENTRY, a.EXIT):
         stored[end] = interpolate(slip[end], g.surface[2], g.surface[3])
+    _, _, x, y = ends(g, slip)
+    guide = nearest_guide(g, x, y)
+    gap = y - elevation(g, int(g.guides[guide, 0]), x)
+    outcrop = guide > 1 and abs(gap + g.guides[guide, 1]) < 0.2 * slip[a.DEEPEST]
+    stored[a.XS], stored[a.YS] = g.guides[guide, 0] * outcrop, gap  # an exit at an outcrop moves with it
     last = int(slip[a.VERTICES]) - 1
     for j in range(1, last):
         x, y = slip[a.XS + j], slip[a.YS + j]
@@ -176,6 +181,11 @@ def restore(g: Ground, stored: Array, slip: Array) -> None:
     copy(stored, slip)
     for end in (a.ENTRY, a.EXIT):
         slip[end] = interpolate(stored[end], g.surface[3], g.surface[2])
+    for _ in range(2 if stored[a.XS] else 0):
+        (_, _, x, y), line = ends(g, slip), int(stored[a.XS])
+        slope, gap = g.slopes[locate(g.x, x), a.SURFACE], y - elevation(g, line, x) - stored[a.YS]
+        rate = (slope - g.slopes[locate(g.x, x), line]) / hypot(1.0, slope)
+        slip[a.EXIT] -= gap / rate if rate < -0.05 else 0.0
     if stored[a.VERTICES]:
         first, _, last, _ = ends(g, slip)
         for j in range(1, int(stored[a.VERTICES]) - 1):

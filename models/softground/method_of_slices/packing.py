@@ -18,7 +18,7 @@ from softground.polylines import crossings, heights, joined, polyline, stacked
 from softground.profile import Soil, corners_of, distinct, varies
 
 ROWS, COLUMNS = 112, 72
-"""Of the cells, at a resolution of 1."""
+"""Of the cells, at a resolution of 1. With no columns there are three times the rows."""
 _LEVELS = 24
 """Those that the search tries in a field."""
 _THIN = 1e-5
@@ -119,7 +119,7 @@ class Packing:
         below = [(datum - self.first_lines[a.BASE]).max(axis=1) for datum in reading]
         depth = np.maximum(stacked(below or [1.0]).max(axis=1, keepdims=True), 1e-3)
         scale = np.maximum(np.ptp(self.surface[1], axis=1, keepdims=True), depth / 20)
-        shares = np.linspace(0, 1, ROWS * self.resolution + 1)
+        shares = np.linspace(0, 1, ROWS * self.resolution * (1 if varies("x", *self.fields) else 3) + 1)
         return np.asarray(np.minimum(scale * np.expm1(shares * np.log1p(depth / scale)), depth))
 
     @cached_property
@@ -163,18 +163,22 @@ class Packing:
         return lines, strata, layers, values, tables
 
     def _guides(self, boundaries: int, datums: list[int]) -> tuple[Array, int]:
-        """The base, the lowest ground, the boundaries and the corners, and then any plain levels."""
+        """The base, the lowest ground, the boundaries, corners and sheets, and then any plain levels."""
         lines = [a.BASE, boundaries, *range(a.FIRST_BOUNDARY, boundaries)]
         sharp: dict[tuple[int, Any], None] = dict.fromkeys((line, -a.LIFT) for line in lines)
+        sheets = [
+            (boundaries, self.lowest_ground[:, 0] - own.elevation - a.LIFT)
+            for own in self.section.reinforcement
+        ]
         tabled = set[int]()
         for soil, datum in zip(self.soils, datums, strict=True):
             leaves = [leaf for own in soil if isinstance(own, Field) for leaf in _leaves(own)]
             sharp |= dict.fromkeys((datum, depth - a.LIFT) for depth in distinct(corners_of(*leaves)))
             tabled |= {datum} if varies("z", *leaves) else set()
-        stride = ROWS * self.resolution // max(_LEVELS // max(len(tabled), 1), 8)
+        stride = self.even_rows.shape[1] // max(_LEVELS // max(len(tabled), 1), 8)
         levels = [(line, own) for line in sorted(tabled) for own in self.even_rows.T[stride:-1:stride]]
-        guides = stacked(value for guide in (*sharp, *levels) for value in guide)
-        return guides.reshape(len(guides), -1, 2), len(sharp)
+        guides = stacked(value for guide in (*sharp, *sheets, *levels) for value in guide)
+        return guides.reshape(len(guides), -1, 2), len(sharp) + len(sheets)
 
     @cached_property
     def pressure(self) -> Array:

@@ -11,7 +11,7 @@ from softground.cross_section import CrossSection
 from softground.method_of_slices import arrays as a
 from softground.method_of_slices.solver import METHODS, Slices, Solver
 from softground.slope_section.drawing import draw
-from softground.slope_section.mechanisms import ravels, strata_of
+from softground.slope_section.mechanisms import called, ravels, strata_of
 from softground.slope_section.slice_table import METHOD_NAMES, slice_table
 from softground.slope_section.stability import Slope, bias_of
 
@@ -63,45 +63,33 @@ def edge_words(x: float, gain: float) -> str:
     )
 
 
+def _deep_slip(section: CrossSection, solver: Solver, shallow: Slices, held: bool) -> tuple[float, str]:
+    """F of one with a third of its length in other strata, or else of one that is deep, and words for it."""
+    own = strata_of(shallow)[0]
+    if len(section.strata) > 1 and not held:
+        others = "the other strata" if len(section.strata) > 2 else called(section, 1 - own)
+        if (factor := replace(solver, avoided=own).search()[0, a.FACTOR]) < a.MAX_FACTOR:
+            return factor, f" through {others}"
+    depth = max(np.ptp(solver.arrays.surface[0, 1]) / 4, 4 * shallow.slip[a.DEEPEST] * held)
+    return Solver.of(replace(section, min_depth=depth)).search()[0, a.FACTOR], f", of {depth:.2g} m or more,"
+
+
 def _shallow(section: CrossSection, solver: Solver, slices: Slices, bias: float) -> str:
     """Where the critical slip stays in one drained stratum, as ravelling does, the deep slip is given too."""
-    (first, *others), skin = strata_of(slices), ravels(slices)
-    name, least = section.strata[first].name, solver.arrays.numbers[0, a.LOADED_DEPTH]
-    held = (
-        slices.rows[:, a.SURCHARGE].any()
-        and slices.slip[a.DEEPEST] < 1.02 * least
-        and section.min_depth is None
-    )
-    within = not others and section.strata[first].drained and not all(own.drained for own in section.strata)
-    if not (skin or held or within):
+    (first, *others), least = strata_of(slices), solver.arrays.numbers[0, a.LOADED_DEPTH]
+    loaded = section.min_depth is None and slices.rows[:, a.SURCHARGE].any()
+    if held := bool(loaded and slices.slip[a.DEEPEST] < 1.02 * least):
+        what = f"a local failure at the edge of a surcharge, whose depth is taken to be {least:.2g} m or more"
+    elif ravels(slices):
+        what = f"the ravelling of {called(section, first)}'s face"
+    elif not others and section.strata[first].drained and not all(own.drained for own in section.strata):
+        what = f"a slip within {called(section, first)}"
+    else:
         return ""
-    what = f"the ravelling of a face in the {name}" if skin else f"a slip within the {name}"
-    if held:
-        what = (
-            f"a local failure at the edge of a surcharge, for which a least depth of {least:.2g} m is assumed"
-        )
-    deep = (
-        replace(solver, avoided=first).search()[0, a.FACTOR]
-        if len(section.strata) > 1 and not held
-        else np.inf
-    )
-    where = (
-        " through the other strata"
-        if len(section.strata) > 2
-        else f" through the {section.strata[1 - first].name}"
-        if deep < np.inf
-        else ""
-    )
-    if not deep < a.MAX_FACTOR:
-        relief = np.ptp(solver.arrays.surface[0, 1])
-        depth = max(relief / 4, 4 * slices.slip[a.DEEPEST] * held)
-        deep, where = (
-            Solver.of(replace(section, min_depth=depth)).search()[0, a.FACTOR],
-            f", of {depth:.2g} m or more,",
-        )
+    deep, where = _deep_slip(section, solver, slices, held)
     words = f"The factor of safety of {bias * slices.factor:.2f} is {what}."
     words += f" A deep slip{where} has {bias * deep:.2f}." * bool(deep < a.MAX_FACTOR)
-    return words + " To leave shallow slips out, give min_depth." * bool(skin or held)
+    return words + " To leave shallow slips out, give min_depth." * (held or ravels(slices))
 
 
 def unsolved(section: CrossSection, slices: Slices) -> bool:

@@ -40,9 +40,14 @@ def _faces(solver: Solver, slices: Slices) -> str:
     return f", at {which} from the top"
 
 
+def called(section: CrossSection, stratum: int) -> str:
+    name = section.strata[stratum].name
+    return name if name.startswith("stratum ") else f"the {name}"
+
+
 def name_of(section: CrossSection, solver: Solver, slices: Slices, sided: bool = True) -> str:
     """The same words for all the slips of one mechanism."""
     side = (" to the right" if slices.side > 0 else " to the left") * sided
-    deepest = section.strata[strata_of(slices)[-1]].name
-    what = f"ravelling of the {deepest}{side}" if ravels(slices) else f"a slip{side} through the {deepest}"
+    deepest = called(section, strata_of(slices)[-1])
+    what = f"ravelling of {deepest}{side}" if ravels(slices) else f"a slip{side} through {deepest}"
     return what + _faces(solver, slices)

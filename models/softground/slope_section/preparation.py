@@ -38,6 +38,13 @@ _COARSE = 0.007
 _TRIALS = {False: 40, True: 160}
 """Of a refinement, for circles and for free surfaces."""
 _MOST_CORRECTION = 0.06
+_MISSED, _TRIED, _ROUNDS = 0.08, 24, 3
+"""The library misses a mechanism if it is this share above it in any of so many sections. It then gains that
+surface, and is tried again, so many times."""
+_INCOMPLETE = (
+    "In some sections the full search finds slips far below the library's, as in a thin seam that undulates, "
+    "so pf may be too low. Compare with a straight boundary."
+)
 _RUNS = 3
 """More samples of failing sections, for the shares of several mechanisms."""
 
@@ -82,6 +89,21 @@ def _one_of_each(library: Library, arguments: Mapping[str, Any]) -> Array:
             line = slip[a.XS + int(slip[a.VERTICES]) // 2] // 1 if slip[a.VERTICES] else slip[a.LINE]
             found.setdefault((name_of(section, solver, slices), line), slip)
     return np.reshape(list(found.values()), (-1, a.SLIP))[: _MOST_SURFACES // 3]
+
+
+def _missed(library: Library, bench: Workbench, stream: int) -> Array:
+    """The critical surfaces of those fresh ordinary sections that are weak, and far below the library's.
+
+    Sampling near failure shows only the mechanisms that the library already has.
+    """
+    solver = library.solver(bench.draw(_DRAWN, stream))
+    factors = solver.screen(library.surfaces, _TRIALS[solver.free])[:, a.FACTOR]
+    found = [
+        _coarse(own)[:1]
+        for own, factor in zip(bench.map(_minima, _each(solver, _TRIED)), factors, strict=False)
+        if own[0, a.FACTOR] < min(factor / (1 + _MISSED), np.median(factors), a.MAX_FACTOR)
+    ]
+    return np.vstack([library.surfaces[:0], *found])
 
 
 def _trained(slope: Slope, bench: Workbench) -> Library:
@@ -220,7 +242,11 @@ def _mechanism(library: Library, arguments: Mapping[str, Any]) -> list[Shape]:
 def prepare(slope: Slope, bench: Workbench) -> Prepared:
     if "resolution" in bench.random and slope.preset:
         raise ValueError("resolution must be a constant.")
-    library = _trained(slope, bench)
+    library, missed = _trained(slope, bench), np.zeros((0, a.SLIP))
+    for stream in range(1, 1 + _ROUNDS * bool(len(library.surfaces))):
+        if not len(missed := _missed(library, bench, stream)):
+            break
+        library = replace(library, surfaces=np.vstack([library.surfaces, missed]))
     sample = _Sample.of(library, bench.near_failure(library, _FAILING, 2))
     least = _least(sample, bench)
     prepared = screened = _corrected(sample, least, 0)
@@ -230,6 +256,7 @@ def prepare(slope: Slope, bench: Workbench) -> Prepared:
     sample = _Sample.of(library, sample.arguments)
     findings = _findings(sample, failures := sample.failures(), bench)
     findings += [("So large a correction cannot be relied on.", True)] * (abs(correction) > _MOST_CORRECTION)
+    findings += [(_INCOMPLETE, True)] * bool(len(missed))
     shares = _shares(sample, screened.function, bench)
     if skin := sum(share for name, share in shares.items() if name.startswith("ravelling")):
         findings.append(
