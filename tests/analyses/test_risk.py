@@ -70,6 +70,7 @@ def test_a_field_is_known_by_what_the_structure_feels():
     check(gr.risk(field, **OPTIONS), plain.value.item(), plain.expected_cost.item(), su=known)
 
 
+@pytest.mark.slow
 def test_a_model_with_a_surrogate_is_prepared_for_the_whole_range():
     inputs = {"height": 5.0, "slope_ratio": 2.0, "base_depth": 5.0, "unit_weight": 20.0}
     slope, heights = gr.Problem("clay_slope", inputs | {"su": gr.LogNormal(30, cov=0.2)}), [4.5, 5.0, 5.5]

@@ -194,6 +194,7 @@ def slope_pf(**geometry):
     return tail((np.log(factor) - variance / 2) / variance**0.5)
 
 
+@pytest.mark.slow
 def test_a_slope_that_stood_when_it_was_lower_and_steeper():
     then = {"height": 5.0, "slope_ratio": 1.0}
     found = gr.failure_probability(gr.Problem("clay_slope", SLOPE, observations=[{"survived": then}]))
@@ -202,6 +203,7 @@ def test_a_slope_that_stood_when_it_was_lower_and_steeper():
         gr.form(gr.Problem("clay_slope", SLOPE, observations=[{"survived": {"height": -5.0}}]))
 
 
+@pytest.mark.slow
 def test_a_cutting_that_is_deepened_year_by_year():
     problem = gr.Problem("clay_slope", SLOPE | {"height": gr.Derived("5 + 0.1 * year")}, service_life=10)
     assert agrees(gr.failure_probability(problem), slope_pf())

@@ -104,17 +104,12 @@ def assert_holds(result, truth, count):
     assert result.pf == pytest.approx(truth, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "bias", "levels", "depth"),
     [
         (SOFT_TOP, 0.725, [0.25, 0.28, 0.3], 0.3),
-        pytest.param(
-            [(1.9, 22), (2, 1), (2.1, 22), (2.2, 100)],
-            0.6,
-            np.arange(2, 2.1, 0.01),
-            2.1,
-            marks=pytest.mark.slow,
-        ),
+        ([(1.9, 22), (2, 1), (2.1, 22), (2.2, 100)], 0.6, np.arange(2, 2.1, 0.01), 2.1),
     ],
     ids=["a step", "a V"],
 )

@@ -164,7 +164,7 @@ class _Contents(tuple[object, ...]):
         return self
 
 
-@lru_cache(8)
+@lru_cache(128)
 def _remembered(contents: _Contents) -> Array:
-    """An analysis asks for the nominal section several times: to run it, to explain it and to draw it."""
+    """An analysis asks for the nominal section, in each of its years, to run it, to explain it and to draw it."""
     return contents.solver.searched(0)

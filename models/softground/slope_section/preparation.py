@@ -50,7 +50,7 @@ _RUNS = 3
 
 
 def _minima(solver: Solver) -> Array:
-    return solver.minima()
+    return solver.minima() if solver.given else solver.searched(0)
 
 
 def _each(solver: Solver, count: int) -> list[Solver]:

@@ -119,6 +119,7 @@ def test_even_random_strength_gives_the_closed_form_and_its_pictures():
     assert len(gr.plot.failures(problem).collections[-1].get_segments()) > 100
 
 
+@pytest.mark.slow
 def test_two_layers_under_a_random_boundary_against_quadrature():
     """F is in proportion to the clay's strength, as the lower layer is too strong to be cut."""
     inputs = {"clay": gr.LogNormal(mean=26, cov=0.2), "depth": gr.Normal(mean=7, std=0.7)}

@@ -50,7 +50,8 @@ def test_ravelling_is_named_in_the_probability():
     assert "Ravelling of a face gives 100% of pf" in one(found).message.item()
 
 
-@pytest.mark.parametrize("shape", ["circle", pytest.param("any", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["circle", "any"])
 def test_a_coordinate_and_the_top_of_a_seam_may_be_random(shape):
     def settings(height, offset):
         seam, surface = CLAY | {"name": "seam", "su": 8}, [[-30, height], [0, height], [12, 0], [40, 0]]

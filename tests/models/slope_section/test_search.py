@@ -128,6 +128,7 @@ def test_circles_under_a_bank_are_suspect_where_a_seam_governs():
     assert one(gr.monte_carlo(gr.Problem("embankment", SEAM), 100)).status == "suspect"
 
 
+@pytest.mark.slow
 def test_a_wedge_in_that_seam_has_the_probability_of_the_strength_that_it_needs():
     def wedge(seam):
         return preset("embankment", **SEAM | {"seam": seam, "shape": "any"}).factor_of_safety.item()
