@@ -119,7 +119,7 @@ def rare() -> None:
     for name, scale, thetas in (
         ("cho_undrained", 1.44, {"z": 2.0}),
         ("cho_undrained", 1.55, {"x": 40.0, "z": 4.0}),
-        ("james_bay", 1.3, {"x": 30.0, "z": 2.0}),
+        ("james_bay", 1.22, {"x": 30.0, "z": 2.0}),
     ):
         start = time.perf_counter()
         found = gr.failure_probability(in_fields(name, scale, thetas), target_cov=0.1).squeeze()

@@ -15,8 +15,9 @@ from georel.contract import Array
 from softground.method_of_slices import arrays as a
 from softground.method_of_slices.arrays import Ground
 from softground.method_of_slices.compiling import as_bool, kernel, merged
+from softground.method_of_slices.factor import evaluate
 from softground.method_of_slices.ground import copy, elevation, interpolate, locate
-from softground.method_of_slices.surfaces import CHORDS, ends, evaluate, sag_limits, touching
+from softground.method_of_slices.surfaces import CHORDS, ends, sag_limits, touching
 
 _GROWTH, _DECAY = 1.8, 0.4
 

@@ -8,8 +8,9 @@ from georel.contract import Array
 from softground.method_of_slices import arrays as a
 from softground.method_of_slices.arrays import Ground
 from softground.method_of_slices.compiling import as_bool, kernel
+from softground.method_of_slices.factor import evaluate
 from softground.method_of_slices.ground import clip, copy, elevation, locate
-from softground.method_of_slices.surfaces import Chord, ends, evaluate, sag_limits, touching
+from softground.method_of_slices.surfaces import Chord, ends, sag_limits, touching
 
 _SAGS = (0.15, 0.4, 0.7)
 

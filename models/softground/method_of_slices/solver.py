@@ -166,5 +166,5 @@ class _Contents(tuple[object, ...]):
 
 @lru_cache(128)
 def _remembered(contents: _Contents) -> Array:
-    """An analysis asks for the nominal section, in each of its years, to run it, to explain it and to draw it."""
+    """An analysis asks for the nominal section of each year several times."""
     return contents.solver.searched(0)

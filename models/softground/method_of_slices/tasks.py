@@ -12,9 +12,10 @@ from softground.method_of_slices import arrays as a
 from softground.method_of_slices.arrays import Ground, Sections, Task
 from softground.method_of_slices.compiling import as_bool, entry_point, kernel
 from softground.method_of_slices.descent import descend, restore, store, subdivide
+from softground.method_of_slices.factor import evaluate, place_axis, solve
 from softground.method_of_slices.ground import copy, load
 from softground.method_of_slices.scanning import scan
-from softground.method_of_slices.surfaces import arc, evaluate, place_axis, solve
+from softground.method_of_slices.surfaces import arc
 
 _GIVEN_SLICES = 48.0
 

@@ -1,12 +1,9 @@
-"""A library of slip surfaces for one problem, and the measure of its error.
+"""The preparation step: a library of slip surfaces, the measure of its error, and what its failures show.
 
     F̂ = the least F of the library, refined, over (1 + correction)        error = F̂ / F_search − 1
 
-The library holds each mechanism that the full search finds at nominal values, and the surfaces that best
-serve a sample of sections, most of them failing. Fresh failing sections then show how far it lies above the
-full search on cells half the size. That error is taken out, and what is uncertain of it goes to the interval.
-
-Reference: the idea is that of representative slip surfaces, after Wang, Liu, Li and Jiang (2020).
+Fresh failing sections show how far the library lies above the full search on cells half the size. That error
+is taken out, and what is uncertain of it goes to the interval.
 
 Limits: the error is measured on a few dozen sections. It misses a mechanism that is in none of them.
 """
@@ -27,108 +24,19 @@ from softground.slope_section.drawing import draw, oriented, slip_line
 from softground.slope_section.mechanisms import name_of
 from softground.slope_section.settings import MOST_RESOLUTION
 from softground.slope_section.stability import Library, Slope, bias_of
+from softground.slope_section.training import COARSE, FAILING, TRIALS, minima_of, singles, trained
 
-_DRAWN, _FAILING, _SEARCHED, _CHECKED, _COMPARED = 48, 120, 12, 48, 8
-_MOST_SURFACES = 64
-_ENOUGH = 1e-4
-"""A surface is added to the library if it lowers the mean F of the sample by this share."""
+_CHECKED, _COMPARED = 48, 8
 _SCATTER = 0.004
-"""If the library's error scatters by more than this, its best surface is refined in each sample."""
-_COARSE = 0.007
-_TRIALS = {False: 40, True: 160}
-"""Of a refinement, for circles and for free surfaces."""
+"""If the library's error scatters by more than this, its best surface is refined in each sample. Circles
+are refined only if that helps, since much of their error is that of the cells."""
 _MOST_CORRECTION = 0.06
-_MISSED, _TRIED, _ROUNDS = 0.08, 24, 3
-"""The library misses a mechanism if it is this share above it in any of so many sections. It then gains that
-surface, and is tried again, so many times."""
 _INCOMPLETE = (
     "In some sections the full search finds slips far below the library's, as in a thin seam that undulates, "
     "so pf may be too low. Compare with a straight boundary."
 )
 _RUNS = 3
 """More samples of failing sections, for the shares of several mechanisms."""
-
-
-def _minima(solver: Solver) -> Array:
-    return solver.minima() if solver.given else solver.searched(0)
-
-
-def _each(solver: Solver, count: int) -> list[Solver]:
-    return [solver.take(slice(sample, sample + 1)) for sample in range(min(count, len(solver)))]
-
-
-def _coarse(slips: Array) -> Array:
-    """Without the surfaces of most vertices, which are slow to refine."""
-    return slips[(slips[:, a.VERTICES] < a.MOST_VERTICES) & (slips[:, a.FACTOR] < a.INADMISSIBLE)]
-
-
-def _chosen(candidates: Array, kept: int, solvers: Sequence[Solver]) -> Array:
-    """The first `kept`, and then those that lower F most in these samples, one at a time."""
-    table = np.vstack([own.factors(candidates) for own in solvers])
-    excess = np.minimum(table / np.maximum(table.min(axis=1, keepdims=True), 1e-9), 2.0)
-    picks, least = list(range(kept)), excess[:, :kept].min(axis=1, initial=2.0)
-    while len(picks) < _MOST_SURFACES:
-        gains = np.maximum(least[:, None] - excess, 0).mean(axis=0)
-        if gains.max() < _ENOUGH:
-            break
-        picks.append(int(gains.argmax()))
-        least = np.minimum(least, excess[:, picks[-1]])
-    return candidates[sorted(picks, key=lambda pick: excess[:, pick].mean())]
-
-
-def _one_of_each(library: Library, arguments: Mapping[str, Any]) -> Array:
-    """The best surface of each mechanism at nominal values, and along each line that it may follow."""
-    section, solver, found = (
-        library.slope.section_of(arguments),
-        library.solver(arguments),
-        dict[Any, Array](),
-    )
-    for slip in _coarse(solver.minima()):
-        slices = solver.describe(slip[None])[0]
-        if slices.factor < a.MAX_FACTOR:
-            line = slip[a.XS + int(slip[a.VERTICES]) // 2] // 1 if slip[a.VERTICES] else slip[a.LINE]
-            found.setdefault((name_of(section, solver, slices), line), slip)
-    return np.reshape(list(found.values()), (-1, a.SLIP))[: _MOST_SURFACES // 3]
-
-
-def _missed(library: Library, bench: Workbench, stream: int) -> Array:
-    """The critical surfaces of those fresh ordinary sections that are weak, and far below the library's.
-
-    Sampling near failure shows only the mechanisms that the library already has.
-    """
-    solver = library.solver(bench.draw(_DRAWN, stream))
-    factors = solver.screen(library.surfaces, _TRIALS[solver.free])[:, a.FACTOR]
-    found = [
-        _coarse(own)[:1]
-        for own, factor in zip(bench.map(_minima, _each(solver, _TRIED)), factors, strict=False)
-        if own[0, a.FACTOR] < min(factor / (1 + _MISSED), np.median(factors), a.MAX_FACTOR)
-    ]
-    return np.vstack([library.surfaces[:0], *found])
-
-
-def _trained(slope: Slope, bench: Workbench) -> Library:
-    resolution = slope.section_of(bench.nominal).resolution
-    library = Library(slope, np.zeros((0, a.SLIP)), 0, resolution)
-    if library.solver(bench.nominal).given:
-        bench.draw(1, 0)
-        return library
-    bench.map(len, [()])  # `georel check` stops here, before any search
-    kept, solvers = _one_of_each(library, bench.nominal), list[Solver]()
-    found = [kept, _coarse(library.solver(bench.nominal).minima())[:8]]
-    for stream in (0, 1):
-        arguments = bench.near_failure(library, _FAILING, 1) if stream else bench.draw(_DRAWN, 0)
-        solvers.append(solver := library.solver(arguments))
-        found += [_coarse(own)[:4] for own in bench.map(_minima, _each(solver, _SEARCHED))]
-        if not len(candidates := np.vstack(found)):
-            continue
-        found.append(_coarse(refined := solver.screen(candidates, 4 * _TRIALS[solver.free])))
-        library = replace(library, surfaces=_chosen(np.vstack(found), len(kept), solvers))
-    if len(candidates) and solver.arrays.tables.size and 2 * resolution <= MOST_RESOLUTION:
-        finer = replace(library, resolution=2 * resolution)
-        changes = finer.solver(arguments).screen(candidates, 4 * _TRIALS[solver.free])[:, a.FACTOR]
-        changes /= np.maximum(refined[:, a.FACTOR], 1e-9)
-        library = finer if np.abs(changes - 1).mean() > _COARSE else library
-    return library
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +70,7 @@ def _shares(first: _Sample, quick: Any, bench: Workbench) -> dict[str, float]:
     """Of pf, by mechanism. The chains of one sample seldom pass from one to another, so several are drawn."""
     counts = first.names()
     for stream in range(3, 3 + _RUNS * (len(counts) > 1)):
-        counts += _Sample.of(first.library, bench.near_failure(quick, _FAILING, stream)).names()
+        counts += _Sample.of(first.library, bench.near_failure(quick, FAILING, stream)).names()
     return {name: count / counts.total() for name, count in counts.most_common()}
 
 
@@ -170,8 +78,8 @@ def _least(sample: _Sample, bench: Workbench) -> Array:
     """The first sections' least F, by the full search on finer cells."""
     library = sample.library
     finer = replace(library, resolution=2 * library.resolution).solver(sample.arguments).take(slice(_CHECKED))
-    searched = [own[0, a.FACTOR] for own in bench.map(_minima, _each(finer, _CHECKED))]
-    refined = finer.screen(library.surfaces, 10 * _TRIALS[finer.free])[:, a.FACTOR]
+    searched = [own[0, a.FACTOR] for own in bench.map(minima_of, singles(finer, _CHECKED))]
+    refined = finer.screen(library.surfaces, 10 * TRIALS[finer.free])[:, a.FACTOR]
     return np.asarray(np.minimum(searched, refined).clip(0, a.MAX_FACTOR))
 
 
@@ -206,7 +114,7 @@ def _correction(errors: Array, resistances: Array) -> tuple[float, float]:
 
 def _against_free_surfaces(sample: _Sample, bench: Workbench) -> tuple[str, bool]:
     """For circles: how much lower a free surface lies, and whether that is material."""
-    solvers = [sample.library.solver(bench.nominal), *_each(sample.solver, _COMPARED)]
+    solvers = [sample.library.solver(bench.nominal), *singles(sample.solver, _COMPARED)]
     (first, weight), *near = bench.map(words.below_circles, solvers)
     share, mean_weight = np.mean(near, axis=0)
     if weight > max(1, mean_weight):
@@ -242,21 +150,19 @@ def _mechanism(library: Library, arguments: Mapping[str, Any]) -> list[Shape]:
 def prepare(slope: Slope, bench: Workbench) -> Prepared:
     if "resolution" in bench.random and slope.preset:
         raise ValueError("resolution must be a constant.")
-    library, missed = _trained(slope, bench), np.zeros((0, a.SLIP))
-    for stream in range(1, 1 + _ROUNDS * bool(len(library.surfaces))):
-        if not len(missed := _missed(library, bench, stream)):
-            break
-        library = replace(library, surfaces=np.vstack([library.surfaces, missed]))
-    sample = _Sample.of(library, bench.near_failure(library, _FAILING, 2))
+    library, incomplete = trained(slope, bench)
+    sample = _Sample.of(library, bench.near_failure(library, FAILING, 2))
     least = _least(sample, bench)
     prepared = screened = _corrected(sample, least, 0)
-    if screened.figures["library_scatter"] > _SCATTER:
-        prepared = replace(_corrected(sample, least, _TRIALS[sample.solver.free]), smooth=screened.function)
+    if (scatter := screened.figures["library_scatter"]) > _SCATTER:
+        refined = _corrected(sample, least, TRIALS[sample.solver.free])
+        if sample.solver.free or refined.figures["library_scatter"] < 0.7 * scatter:
+            prepared = replace(refined, smooth=screened.function)
     library, correction = cast(Library, prepared.function), prepared.correction
     sample = _Sample.of(library, sample.arguments)
     findings = _findings(sample, failures := sample.failures(), bench)
     findings += [("So large a correction cannot be relied on.", True)] * (abs(correction) > _MOST_CORRECTION)
-    findings += [(_INCOMPLETE, True)] * bool(len(missed))
+    findings += [(_INCOMPLETE, True)] * incomplete
     shares = _shares(sample, screened.function, bench)
     if skin := sum(share for name, share in shares.items() if name.startswith("ravelling")):
         findings.append(
@@ -268,7 +174,7 @@ def prepare(slope: Slope, bench: Workbench) -> Prepared:
         prepared,
         figures={**count, "resolution": library.resolution, **prepared.figures},
         mechanism=partial(_mechanism, library),
-        advice=advice * (max(prepared.section_errors) > _COARSE),
+        advice=advice * (max(prepared.section_errors) > COARSE),
         failures=[oriented(slope, slip_line(own)) for own in failures],
         doubt=" ".join(said for said, doubt in findings if doubt),
         remark=" ".join(said for said, doubt in findings if said and not doubt),

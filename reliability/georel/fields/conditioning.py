@@ -196,7 +196,7 @@ def _choices(holes: Array, sizes: Rows, grid: Grid, thetas: Mapping[str, float])
         return [(np.arange(len(holes)),) * 2] * len(sections)
     (x, y), found = holes.T, []
     most = max(min(_USUAL, _MOST), _MOST / np.sqrt(min(len(sections), len(holes))))
-    beside = np.abs(x - np.clip(x, grid["x"][0], grid["x"][-1])) + 1e-3 * np.abs(x)
+    beside = np.abs(x - np.clip(x, grid["x"][0], grid["x"][-1])) + 1e-3 * np.abs(x - grid["x"].mean())
     for place in sections:
         distance = beside / thetas.get("x", np.inf) + np.abs(y - place) / thetas.get("y", np.inf)
         order = np.argsort(distance, kind="stable")

@@ -43,8 +43,8 @@ def _weakest_years(event: Event) -> Job:
 
 
 def _least(event: Event, u: Array) -> Array:
-    """By limit state and sample, at the weakest section."""
-    job = _weakest_years(event)
+    """By limit state and sample, at the weakest section. A surrogate's jumps would pass for the grid's."""
+    job = _weakest_years(event.smooth)
     return np.asarray(job.on(job.event.prior).margins(u, lenient=True).min(axis=1))
 
 
@@ -88,7 +88,7 @@ def near_failure(event: Event, count: int) -> list[Probes]:
 
     It is given the measurements, since the grid must resolve the little scatter that those may leave.
     """
-    job, key, found = _weakest_years(event), (0, "resolution"), []
+    job, key, found = _weakest_years(event.smooth), (0, "resolution"), []
     if job.event.observed and job.event.updated_inputs.intersection(event.inputs.fields):
         job = update(job, None)
     if job.posterior is None or job.posterior.status == "failed":
@@ -118,13 +118,12 @@ def near_failure(event: Event, count: int) -> list[Probes]:
 
 def comparison(event: Event, probes: list[Probes], u: Array) -> Callable[[Event, Array, float], Array]:
     """It gives each limit state's error, from the probes' samples `u` twice over in another event."""
-    ordinary = probes[0].beta is None  # there a surrogate's jumps would pass for the grid's doing
-    values, count = _least(event.smooth if ordinary else event, u), probes[0].u.shape[1]
+    values, count = _least(event, u), probes[0].u.shape[1]
     parts = [
         slice(None) if p.beta is None else slice(i * count, (i + 1) * count) for i, p in enumerate(probes)
     ]
     steps = values
-    if not ordinary:
+    if probes[0].beta is not None:
         nudged = np.sqrt(1 - _STEP**2) * u + _STEP * event.inputs.space.draw((0, "slope"), u.shape[1])
         with np.errstate(invalid="ignore"):
             steps = (_least(event, nudged) - values) / _STEP
@@ -132,10 +131,7 @@ def comparison(event: Event, probes: list[Probes], u: Array) -> Callable[[Event,
 
     def errors(other: Event, points: Array, factor: float) -> Array:
         with np.errstate(invalid="ignore"):
-            change = (
-                _least(other.smooth if ordinary else other, points).reshape(len(values), 2, -1)
-                - values[:, None]
-            )
+            change = _least(other, points).reshape(len(values), 2, -1) - values[:, None]
         return np.array(
             [p.error(change[p.index][:, parts[p.index]], slopes[p.index], factor) for p in probes]
         )

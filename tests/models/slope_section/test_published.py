@@ -1,5 +1,6 @@
 """The 23 published slopes."""
 
+import numpy as np
 import pytest
 
 import georel as gr
@@ -40,19 +41,34 @@ def test_james_bay_on_circles_says_that_a_wedge_is_lower():
     )
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "lash_terminal",
-        "congress_street",
-        *(pytest.param(n, marks=pytest.mark.slow) for n in ("james_bay", "hassan_wolff")),
-    ],
-)
-def test_the_probability_of_failure(name):
+def with_statistics(name, **changes):
     entry = SLOPES[name]
     inputs = {key: gr.Normal(own["mean"], own["std"]) for key, own in entry["random"].items()}
-    settings = published(name, inputs, method=entry["published"][0]["method"], shape="circle")
-    assert agrees(gr.failure_probability(problem(settings, inputs)), entry["recomputed"]["pf"])
+    return problem(
+        published(name, inputs, method=entry["published"][0]["method"], shape="circle", **changes), inputs
+    )
+
+
+def critical_circle(name):
+    """Fitted to the slices of the critical circle at the means."""
+    found = gr.evaluate(with_statistics(name))
+    x, y = found.slice_x.values, found.slice_elevation.values
+    a, b, c = np.linalg.lstsq(np.column_stack([2 * x, 2 * y, 0 * x + 1]), x**2 + y**2)[0]
+    return {"centre": [a, b], "radius": np.sqrt(c + a * a + b * b)}
+
+
+@pytest.mark.parametrize("name", ["lash_terminal", "congress_street", "james_bay", "hassan_wolff"])
+def test_the_probability_of_failure_on_the_published_surface(name):
+    given = SLOPES[name].get("given_surface") or critical_circle(name)
+    assert agrees(
+        gr.failure_probability(with_statistics(name, given_surface=given)), SLOPES[name]["recomputed"]["pf"]
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["james_bay", "hassan_wolff"])
+def test_a_search_in_every_sample_finds_more_failures(name):
+    assert one(gr.failure_probability(with_statistics(name))).pf_lower > SLOPES[name]["recomputed"]["pf"]
 
 
 @pytest.mark.slow

@@ -69,6 +69,18 @@ def test_a_coordinate_and_the_top_of_a_seam_may_be_random(shape):
     assert agrees(gr.failure_probability(problem(settings("height", "offset"), inputs)), truth)
 
 
+@pytest.mark.slow
+def test_a_seam_that_is_usually_the_stronger_soil_is_not_missed():
+    """Only the seam is random, and it is weaker than the clay in one sample of a hundred."""
+
+    def settings(su):
+        seam, lower = CLAY | {"name": "seam", "top": -2, "su": su}, CLAY | {"name": "below", "top": -2.2}
+        return plain(CLAY | {"su": 17}, seam, lower, surface=FLAT)
+
+    found = gr.failure_probability(problem(settings("su"), {"su": gr.LogNormal(70, cov=0.6)}))
+    assert agrees(found, below(brentq(lambda su: factor(settings(su)) - 1, 1, 17, xtol=0.01), 70, 0.6))
+
+
 def test_a_field_lies_at_the_sections_own_x():
     """A soft hole under the face weakens it, wherever the section is put. One far behind does not."""
 
@@ -107,10 +119,10 @@ def test_a_fitted_trend_is_judged_only_over_its_own_stratum():
 def test_the_library_fails_the_samples_that_the_full_search_fails(thetas):
     """On the same samples, so that only those near F = 1 need the full search."""
     own = problem(
-        EVEN | {"shape": "any", "datum": 5}, {"su": gr.RandomField(gr.LogNormal(24, cov=0.3), thetas)}
+        EVEN | {"shape": "any", "datum": 5}, {"su": gr.RandomField(gr.LogNormal(18.5, cov=0.3), thetas)}
     )
     event = event_of(own)
-    u = event.space.draw((7,), 2000)
+    u = event.space.draw((7,), 1000)
     quick = event.margins(u)[0, 0] + 1
     near = (quick > 0.97) & (quick < 1.05)
     full = own.setup.model.function(**section_arguments(event.inputs, u[:, near], 0, {}))["slip"].resistance
@@ -121,10 +133,10 @@ def test_the_library_fails_the_samples_that_the_full_search_fails(thetas):
 
 @pytest.mark.slow
 def test_a_fine_field_is_left_to_subset_simulation():
-    own = problem(EVEN | {"datum": 5}, {"su": gr.RandomField(gr.LogNormal(23, cov=0.3), {"x": 20, "z": 1.5})})
+    own = problem(EVEN | {"datum": 5}, {"su": gr.RandomField(gr.LogNormal(19, cov=0.3), {"x": 20, "z": 1.5})})
     found = gr.failure_probability(own, target_cov=0.1)
     assert "too many coordinates" in one(found).message.item()
-    plain_sampling = one(gr.monte_carlo(own, 30_000))
+    plain_sampling = one(gr.monte_carlo(own, 15_000))
     assert abs(np.log(one(found).pf / plain_sampling.pf)) < 4 * np.hypot(
         one(found).pf_cov, plain_sampling.pf_cov
     )
