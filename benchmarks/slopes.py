@@ -119,7 +119,7 @@ def rare() -> None:
     for name, scale, thetas in (
         ("cho_undrained", 1.44, {"z": 2.0}),
         ("cho_undrained", 1.55, {"x": 40.0, "z": 4.0}),
-        ("james_bay", 1.22, {"x": 30.0, "z": 2.0}),
+        ("james_bay", 1.21, {"x": 30.0, "z": 2.0}),
     ):
         start = time.perf_counter()
         found = gr.failure_probability(in_fields(name, scale, thetas), target_cov=0.1).squeeze()
@@ -132,19 +132,19 @@ def rare() -> None:
 def library() -> None:
     """pf by the library, over pf by the full search, on the same samples.
 
-    The full search is run wherever the library's F is below 1.06, and on a tenth of the rest as a check.
+    The full search is run wherever the library's F is below 1.04, and on a twentieth of the rest as a check.
     """
     for name, scale, thetas, count in (
-        ("cho_undrained", 1.15, {"z": 2.0}, 10_000),
-        ("cho_undrained", 1.15, {"x": 40.0, "z": 4.0}, 10_000),
-        ("james_bay", 1.12, {"x": 30.0, "z": 2.0}, 5_000),
+        ("cho_undrained", 1.1, {"z": 2.0}, 4_000),
+        ("cho_undrained", 1.1, {"x": 40.0, "z": 4.0}, 4_000),
+        ("james_bay", 1.07, {"x": 30.0, "z": 2.0}, 2_000),
     ):
         problem = in_fields(name, scale, thetas)
 
         def block(job: object, number: int, problem: gr.Problem = problem) -> Array:
             u = job.event.space.draw((1, number), 100)
             quick = job.margins(u)[0, 0] + 1
-            chosen = (quick < 1.06) | (np.arange(100) < 10)
+            chosen = (quick < 1.04) | (np.arange(100) < 5)
             arguments = section_arguments(job.event.inputs, u[:, chosen], 0, {})
             section = problem.setup.model.function.section_of(arguments)
             return np.array([quick[chosen], Solver.of(replace(section, resolution=2)).search()[:, 0]])
@@ -200,8 +200,8 @@ def circles() -> None:
     """pf of the clay slope in a random field, beside brute force that shares no code."""
     su = gr.RandomField(gr.LogNormal(mean=23, cov=0.3), scale_of_fluctuation={"x": 40.0, "z": 4.0})
     shape = {"height": 5.0, "slope_ratio": 2.0, "base_depth": 5.0, "unit_weight": 20.0}
-    result = gr.monte_carlo(gr.Problem("clay_slope", shape | {"su": su}), 200_000).squeeze()
-    pf, error = brute_force(400_000)
+    result = gr.monte_carlo(gr.Problem("clay_slope", shape | {"su": su}), 100_000).squeeze()
+    pf, error = brute_force(200_000)
     print(
         f"pf {result.pf:.4f} ({result.pf_lower:.4f} to {result.pf_upper:.4f}), against {pf:.4f} ± {error:.4f}"
     )

@@ -2,8 +2,9 @@
 
     F̂ = the least F of the library, refined, over (1 + correction)        error = F̂ / F_search − 1
 
-Fresh failing sections show how far the library lies above the full search on cells half the size. That error
-is taken out, and what is uncertain of it goes to the interval.
+Fresh failing sections show how far the library lies above the full search on cells half the size. Their
+fields are finer than usual, since the check of the grid sees only the detail that the library can use. The
+error is taken out, and what is uncertain of it goes to the interval.
 
 Limits: the error is measured on a few dozen sections. It misses a mechanism that is in none of them.
 """
@@ -26,10 +27,10 @@ from softground.slope_section.settings import MOST_RESOLUTION
 from softground.slope_section.stability import Library, Slope, bias_of
 from softground.slope_section.training import COARSE, FAILING, TRIALS, minima_of, singles, trained
 
-_CHECKED, _COMPARED = 48, 8
-_SCATTER = 0.004
-"""If the library's error scatters by more than this, its best surface is refined in each sample. Circles
-are refined only if that helps, since much of their error is that of the cells."""
+_CHECKED, _CHECKED_IN_A_FIELD, _COMPARED = 32, 96, 8
+_SCATTER = {False: 0.007, True: 0.004}
+"""If the library's error scatters by more than this, for circles or for free surfaces, its best surface is
+refined in each sample."""
 _MOST_CORRECTION = 0.06
 _INCOMPLETE = (
     "In some sections the full search finds slips far below the library's, as in a thin seam that undulates, "
@@ -76,9 +77,9 @@ def _shares(first: _Sample, quick: Any, bench: Workbench) -> dict[str, float]:
 
 def _least(sample: _Sample, bench: Workbench) -> Array:
     """The first sections' least F, by the full search on finer cells."""
-    library = sample.library
-    finer = replace(library, resolution=2 * library.resolution).solver(sample.arguments).take(slice(_CHECKED))
-    searched = [own[0, a.FACTOR] for own in bench.map(minima_of, singles(finer, _CHECKED))]
+    library, count = sample.library, _CHECKED_IN_A_FIELD if sample.solver.arrays.tables.size else _CHECKED
+    finer = replace(library, resolution=2 * library.resolution).solver(sample.arguments).take(slice(count))
+    searched = [own[0, a.FACTOR] for own in bench.map(minima_of, singles(finer, count))]
     refined = finer.screen(library.surfaces, 10 * TRIALS[finer.free])[:, a.FACTOR]
     return np.asarray(np.minimum(searched, refined).clip(0, a.MAX_FACTOR))
 
@@ -86,7 +87,7 @@ def _least(sample: _Sample, bench: Workbench) -> Array:
 def _corrected(sample: _Sample, least: Array, trials: int) -> Prepared:
     """The library with so many `trials` of refinement, and with its error against `least` taken out."""
     library = replace(sample.library, trials=trials)
-    factors = library.slips(sample.solver.take(slice(_CHECKED)))[:, a.FACTOR].clip(0, a.MAX_FACTOR)
+    factors = library.slips(sample.solver.take(slice(len(least))))[:, a.FACTOR].clip(0, a.MAX_FACTOR)
     errors = (factors - least) / np.maximum(least, 0.1 / np.resize(bias_of(sample.arguments), len(least)))
     correction, uncertainty = _correction(errors, sample.resistances)
     correction = correction if abs(correction) > 5e-4 else 0.0
@@ -151,13 +152,11 @@ def prepare(slope: Slope, bench: Workbench) -> Prepared:
     if "resolution" in bench.random and slope.preset:
         raise ValueError("resolution must be a constant.")
     library, incomplete = trained(slope, bench)
-    sample = _Sample.of(library, bench.near_failure(library, FAILING, 2))
+    sample = _Sample.of(library, bench.near_failure(library, FAILING, 2, detailed=True))
     least = _least(sample, bench)
     prepared = screened = _corrected(sample, least, 0)
-    if (scatter := screened.figures["library_scatter"]) > _SCATTER:
-        refined = _corrected(sample, least, TRIALS[sample.solver.free])
-        if sample.solver.free or refined.figures["library_scatter"] < 0.7 * scatter:
-            prepared = replace(refined, smooth=screened.function)
+    if screened.figures["library_scatter"] > _SCATTER[free := sample.solver.free]:
+        prepared = replace(_corrected(sample, least, TRIALS[free]), smooth=screened.function)
     library, correction = cast(Library, prepared.function), prepared.correction
     sample = _Sample.of(library, sample.arguments)
     findings = _findings(sample, failures := sample.failures(), bench)
