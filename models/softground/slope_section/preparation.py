@@ -25,13 +25,13 @@ from softground.slope_section.drawing import draw, oriented, slip_line
 from softground.slope_section.mechanisms import name_of
 from softground.slope_section.settings import MOST_RESOLUTION
 from softground.slope_section.stability import Library, Slope, bias_of
-from softground.slope_section.training import COARSE, FAILING, TRIALS, minima_of, singles, trained
+from softground.slope_section.training import COARSE, FAILING, TRIALS, coarse, minima_of, singles, trained
 
 _CHECKED, _CHECKED_IN_A_FIELD, _COMPARED = 32, 96, 8
 _SCATTER = {False: 0.007, True: 0.004}
 """If the library's error scatters by more than this, for circles or for free surfaces, its best surface is
 refined in each sample."""
-_MOST_CORRECTION = 0.06
+_MOST_CORRECTION, _MISSED = 0.06, 0.05
 _INCOMPLETE = (
     "In some sections the full search finds slips far below the library's, as in a thin seam that undulates, "
     "so pf may be too low. Compare with a straight boundary."
@@ -75,13 +75,15 @@ def _shares(first: _Sample, quick: Any, bench: Workbench) -> dict[str, float]:
     return {name: count / counts.total() for name, count in counts.most_common()}
 
 
-def _least(sample: _Sample, bench: Workbench) -> Array:
-    """The first sections' least F, by the full search on finer cells."""
+def _least(sample: _Sample, bench: Workbench) -> tuple[Array, Array]:
+    """The first sections' least F by the full search on finer cells, and the surfaces that were missed."""
     library, count = sample.library, _CHECKED_IN_A_FIELD if sample.solver.arrays.tables.size else _CHECKED
     finer = replace(library, resolution=2 * library.resolution).solver(sample.arguments).take(slice(count))
-    searched = [own[0, a.FACTOR] for own in bench.map(minima_of, singles(finer, count))]
+    minima = bench.map(minima_of, singles(finer, count))
     refined = finer.screen(library.surfaces, 10 * TRIALS[finer.free])[:, a.FACTOR]
-    return np.asarray(np.minimum(searched, refined).clip(0, a.MAX_FACTOR))
+    searched = np.array([own[0, a.FACTOR] for own in minima])
+    missed = [coarse(minima[i])[:1] for i in np.flatnonzero(refined > (1 + _MISSED) * searched)]
+    return np.minimum(searched, refined).clip(0, a.MAX_FACTOR), np.vstack([library.surfaces[:0], *missed])
 
 
 def _corrected(sample: _Sample, least: Array, trials: int) -> Prepared:
@@ -152,8 +154,12 @@ def prepare(slope: Slope, bench: Workbench) -> Prepared:
     if "resolution" in bench.random and slope.preset:
         raise ValueError("resolution must be a constant.")
     library, incomplete = trained(slope, bench)
-    sample = _Sample.of(library, bench.near_failure(library, FAILING, 2, detailed=True))
-    least = _least(sample, bench)
+    for stream in (2, 3 + _RUNS):  # the error is measured afresh if the library has learnt from the first
+        sample = _Sample.of(library, bench.near_failure(library, FAILING, stream, detailed=True))
+        least, missed = _least(sample, bench)
+        if not len(missed):
+            break
+        library = replace(library, surfaces=np.vstack([library.surfaces, missed]))
     prepared = screened = _corrected(sample, least, 0)
     if screened.figures["library_scatter"] > _SCATTER[free := sample.solver.free]:
         prepared = replace(_corrected(sample, least, TRIALS[free]), smooth=screened.function)

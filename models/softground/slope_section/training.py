@@ -26,7 +26,7 @@ _ENOUGH = 1e-4
 COARSE = 0.007
 TRIALS = {False: 40, True: 160}
 """Of a refinement, for circles and for free surfaces."""
-_LOW = (0.5, 0.15)
+_LOW, _LOW_BAND, _BANDS = (0.5, 0.15), 0.25, 12
 """Shares of a random strength at which the search is repeated."""
 _MISSED, _TRIED, _ROUNDS = 0.08, 24, 3
 """The library misses a mechanism if it is this share above it in any of so many sections. It then gains that
@@ -41,7 +41,7 @@ def singles(solver: Solver, count: int) -> list[Solver]:
     return [solver.take(slice(sample, sample + 1)) for sample in range(min(count, len(solver)))]
 
 
-def _coarse(slips: Array) -> Array:
+def coarse(slips: Array) -> Array:
     """Without the surfaces of most vertices, which are slow to refine."""
     return slips[(slips[:, a.VERTICES] < a.MOST_VERTICES) & (slips[:, a.FACTOR] < a.INADMISSIBLE)]
 
@@ -61,16 +61,18 @@ def _chosen(candidates: Array, kept: int, solvers: Sequence[Solver]) -> Array:
 
 
 def _weakened(nominal: Solver, drawn: Solver) -> Iterator[Solver]:
-    """The nominal section with the strength of each layer in turn low, if it is random."""
+    """The nominal section with the strength of each random layer low in turn, or of each band of a field."""
     s, random = nominal.arrays, np.ptp(drawn.arrays.values, axis=0) > 0
     for stratum in s.strata:
         for name in (a.COHESION, a.GRADIENT, a.FRICTION, a.RATIO):
             for layer in range(stratum[name], stratum[name + 1]):
                 start, columns = s.layers[layer, [a.START, a.COLUMNS]]
-                for share in _LOW if columns or random[layer] else ():
+                rows, bands = np.arange(s.depths.shape[1]), range(_BANDS if columns else 0)
+                lows = [np.where(rows * _BANDS // len(rows) == band, _LOW_BAND, 1.0) for band in bands]
+                for share in lows or (_LOW if random[layer] else ()):
                     values, tables = s.values.copy(), s.tables.copy()
-                    values[:, layer] *= share
-                    tables[:, start : start + columns * s.depths.shape[1]] *= share
+                    values[:, layer] *= np.min(share)
+                    tables[:, start : start + columns * len(rows)] *= np.resize(share, columns * len(rows))
                     yield replace(nominal, arrays=s._replace(values=values, tables=tables))
 
 
@@ -78,9 +80,10 @@ def _one_of_each(library: Library, bench: Workbench, drawn: Solver) -> tuple[Arr
     """A surface for each mechanism and each line that it may follow, and the best few at nominal values."""
     section, nominal = library.slope.section_of(bench.nominal), library.solver(bench.nominal)
     solvers, found = [nominal, *_weakened(nominal, drawn)], dict[Any, Array]()
-    minima = [_coarse(own) for own in bench.map(minima_of, solvers)]
+    minima = [coarse(own) for own in bench.map(minima_of, solvers)]
     for number, (solver, slips) in enumerate(zip(solvers, minima, strict=True)):
-        for slip in slips[: 1 if number else _MOST_SURFACES]:
+        changed = len(slips) and not np.isin(slips[0, a.FACTOR], minima[0][:, a.FACTOR])
+        for slip in slips[: int(changed) if number else _MOST_SURFACES]:
             slices = solver.describe(slip[None])[0]
             if slices.factor < a.MAX_FACTOR and (number or len(found) < _MOST_SURFACES // 3):
                 line = slip[a.XS + int(slip[a.VERTICES]) // 2] // 1 if slip[a.VERTICES] else slip[a.LINE]
@@ -96,7 +99,7 @@ def _missed(library: Library, bench: Workbench, stream: int) -> Array:
     solver = library.solver(bench.draw(_DRAWN, stream))
     factors = solver.screen(library.surfaces, TRIALS[solver.free])[:, a.FACTOR]
     found = [
-        _coarse(own)[:1]
+        coarse(own)[:1]
         for own, factor in zip(bench.map(minima_of, singles(solver, _TRIED)), factors, strict=False)
         if own[0, a.FACTOR] < min(factor / (1 + _MISSED), np.median(factors), a.MAX_FACTOR)
     ]
@@ -113,10 +116,10 @@ def trained(slope: Slope, bench: Workbench) -> tuple[Library, bool]:
     for failing in (False, True):
         arguments = bench.near_failure(library, FAILING, 1) if failing else arguments
         solvers.append(solver := library.solver(arguments))
-        found += [_coarse(own)[:4] for own in bench.map(minima_of, singles(solver, _SEARCHED))]
+        found += [coarse(own)[:4] for own in bench.map(minima_of, singles(solver, _SEARCHED))]
         if not len(candidates := np.vstack(found)):
             return library, False
-        found.append(_coarse(refined := solver.screen(candidates, 4 * TRIALS[solver.free])))
+        found.append(coarse(refined := solver.screen(candidates, 4 * TRIALS[solver.free])))
         library = replace(library, surfaces=_chosen(np.vstack(found), len(found[0]), solvers))
     if solver.arrays.tables.size and 2 * resolution <= MOST_RESOLUTION:
         finer = replace(library, resolution=2 * resolution)
