@@ -133,7 +133,9 @@ def test_the_library_fails_the_samples_that_the_full_search_fails(thetas):
 
 @pytest.mark.slow
 def test_a_fine_field_is_left_to_subset_simulation():
-    own = problem(EVEN | {"datum": 5}, {"su": gr.RandomField(gr.LogNormal(21.5, cov=0.3), {"x": 20, "z": 1.5})})
+    own = problem(
+        EVEN | {"datum": 5}, {"su": gr.RandomField(gr.LogNormal(21.5, cov=0.3), {"x": 20, "z": 1.5})}
+    )
     found = gr.failure_probability(own, target_cov=0.1)
     assert "too many coordinates" in one(found).message.item()
     plain_sampling = one(gr.monte_carlo(own, 15_000))
