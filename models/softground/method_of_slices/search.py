@@ -5,7 +5,7 @@
 3. The best of those descend all the way. Free surfaces gain vertices as they do, and start from the best
    circles too.
 
-Limits: no such search is sure of the least F. The benchmarks compare it with far longer ones.
+Limits: no such search is sure of the least F.
 """
 
 from collections.abc import Callable

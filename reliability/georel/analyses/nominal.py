@@ -22,16 +22,13 @@ def explanations(problem: Problem) -> dict[str, Explanation]:
     if inputs.model.explain is None:
         return {}
     if "explanations" not in problem.memo:
-        places = [(0, dict[str, float]())]
+        values = inputs.nominal
         if inputs.nominal_sections > 1 or problem.timeline.dated:
             event = Event.of(model := Margins.of(problem))
-            places = [
-                (section, event.held(event.nominal()[1][0])) for section in range(inputs.nominal_sections)
-            ]
-            places.sort(key=lambda place: model.of_values(inputs.nominal_at(*place))[0])
-        found = inputs.model.explain(
-            {**inputs.signature.defaults, **inputs.arguments(inputs.nominal_at(*places[0]))}
-        )
+            held = event.held(event.nominal()[1][0])
+            sections = [inputs.nominal_at(section, held) for section in range(inputs.nominal_sections)]
+            values = min(sections, key=lambda own: model.of_values(own)[0])
+        found = inputs.model.explain({**inputs.signature.defaults, **inputs.arguments(values)})
         problem.memo["explanations"] = {
             name: own if isinstance(own, Explanation) else Explanation(str(own or ""))
             for name, own in found.items()
