@@ -53,7 +53,7 @@ def _field_variables(inputs: Inputs) -> Variables:
 
 def _bias_variables(problem: Problem) -> Variables:
     fits = {name: given for name, given in problem.inputs.items() if isinstance(given, BiasFit)}
-    names = ("intercept", "slope", "residual_std", "tests")
+    names = ("intercept", "slope", "residual_std", "tests", "site_std", "sites", "stopped_short")
     table: Variables = {f"bias_{name}": ("bias", column(list(fits.values()), name)) for name in names}
     return {"bias": ("bias", list(fits)), **table} if fits else {}
 

@@ -69,7 +69,10 @@ def describe(given: Any) -> str:
         mean = f"{given.intercept:.3f}"
         if given.against:
             mean += f" {'−' if given.slope < 0 else '+'} {abs(given.slope):.3f} ({given.against})"
-        return f"from {given.tests} tests: ln bias = {mean}, std {given.residual_std:.3f}"
+        tests = f"{given.tests} tests" + f" at {given.sites} sites" * (given.sites > 1)
+        tests += f", of which {given.stopped_short} stopped short" * (given.stopped_short > 0)
+        between = f" at a site and {given.site_std:.3f} between sites" * (1 < given.sites < given.tests)
+        return f"from {tests}: ln bias = {mean}, std {given.residual_std:.3f}{between}"
     return f"= {given.expression}" if isinstance(given, Derived) else "constant"
 
 
@@ -169,8 +172,11 @@ def slices(problem: Problem) -> dict[str, Any]:
 def bias_tests(fit: BiasFit, used_at: float | None = None) -> dict[str, Any]:
     """The tests, with the fit's 5%, 50% and 95% points over their range and out to where it is used."""
     reach = [*fit.positions, *([] if used_at is None else [used_at])]
-    along = np.linspace(min(reach), max(reach), 25)
-    return {
+    along, table = np.linspace(min(reach), max(reach), 25), {}
+    if fit.table:
+        table = {"censored": fit.table.censored.tolist(), "sites": fit.table.sites.tolist()}
+        table["predicted"] = _short(fit.table.predicted)
+    return table | {
         "against": fit.against,
         "positions": _short(fit.positions),
         "ratios": _short(fit.ratios),

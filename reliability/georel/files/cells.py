@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 Cell = str | float  # a float only where a workbook stored a number
+TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = {

@@ -13,6 +13,7 @@ import numpy as np
 
 from georel.errors import GeorelError, InputError, located, suggest
 from georel.execution.executor import one_blas_thread
+from georel.files.cells import TRUTH
 from georel.files.table import Table, read_table
 from georel.files.units import conflict
 from georel.inputs.kinds import Domain
@@ -27,7 +28,6 @@ _EXTENTS = [field.name for field in fields(Domain)]
 _RIVALS = {"cov": "std", "std": "cov", "nominal": "characteristic", "characteristic": "nominal"}
 _TYPICAL = {"distribution": "", "correlation": "", "expression": "", "data": "", "yearly": False}
 """A value of each parameter that is no number, for a column that sets one which the study leaves out."""
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -139,11 +139,11 @@ def _cells(table: Table, column: str, now: Any) -> list[Any]:
         return [text or None for text in table.texts(column)]
     if isinstance(now, bool):
         for line, text in zip(table.lines, table.texts(column), strict=True):
-            if text and text.lower() not in _TRUTH:
+            if text and text.lower() not in TRUTH:
                 raise InputError(
                     f"{table.source}, line {line}: '{column}' must be true or false, not '{text}'."
                 )
-        return [_TRUTH.get(text.lower()) for text in table.texts(column)]
+        return [TRUTH.get(text.lower()) for text in table.texts(column)]
     whole = type(now) is int
     return [
         None if np.isnan(n) else int(n) if whole and n % 1 == 0 else n for n in table.numbers(column).tolist()

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from georel.errors import InputError, located, suggest
-from georel.inputs.bias import BiasFit, fit_bias, read_tests
-from georel.inputs.expressions import parse
+from georel.inputs.bias import fit_tests
 from georel.inputs.families import FAMILIES
 from georel.inputs.kinds import Derived, Layered, RandomField, mean_table
 from georel.study.schema import BiasTable, validated
@@ -69,13 +68,6 @@ def _random(table: dict[str, Any]) -> Any:
     )
 
 
-def _fitted(table: BiasTable, path: Path) -> BiasFit:
-    names = [table.measured, table.predicted, *parse(table.against or "0").names]
-    tests = read_tests(path, names, **table.reading)
-    options = table.model_dump(include={"measured", "predicted", "against", "statistical_uncertainty"})
-    return fit_bias(tests, **options)
-
-
 def _refuse_lengths(table: dict[str, Any]) -> None:
     for key in (key for key in table if key in _LENGTHS):
         raise InputError(
@@ -88,7 +80,7 @@ def _from_table(table: dict[str, Any], folder: Path) -> tuple[Any, list[Path]]:
     if "tests" in table:
         bias = validated(BiasTable, table)
         path = folder / bias.tests
-        return _fitted(bias, path), [path]
+        return fit_tests(path, bias.reading, **bias.model_dump(exclude={"tests", *bias.reading})), [path]
     if "layers" in table or "boundaries" in table:
         _refuse_unknown(table, ["layers", "boundaries"])
         return Layered(table.get("layers", []), table.get("boundaries", [])), []

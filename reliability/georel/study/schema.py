@@ -81,6 +81,8 @@ class BiasTable(FileTable):
     predicted: str
     against: str | None = None
     statistical_uncertainty: bool = True
+    censored: str | None = None
+    site: str | None = None
 
 
 class RuleTable(Table):
