@@ -1,151 +1,26 @@
 """Solving for the design that reaches a target β, and the factors that describe it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from georel.analyses.labels import INPUT, INVALID, Variables, column, dataset, outcome
-from georel.analyses.partial_factors import partial_factors
-from georel.analyses.probability import MAX_EVALUATIONS, probabilities
-from georel.analyses.running import analysis, run
-from georel.contract import SYSTEM, Array
+from georel.analyses.designs import ROUGH, Designs
+from georel.analyses.labels import INPUT, INVALID, Variables, column, dataset, outcome, texts
+from georel.analyses.running import analysis
+from georel.contract import Array
 from georel.design import root_finding as root
-from georel.errors import InputError, located
-from georel.events.event import Event
-from georel.events.margins import Margins
-from georel.inputs.adapter import Adapter
-from georel.preparation.compilation import Diagnostics
-from georel.preparation.tails import tail_warnings
+from georel.design.load_combinations import Companions
 from georel.problem.definition import Problem
 from georel.problem.intent import target_doubt
-from georel.reliability import form
-from georel.reliability.estimate import Estimate
-from georel.reliability.failure_modes import distinct
-from georel.reliability.job import Job
-from georel.reliability.updating import update
 from georel.status import FARTHEST, invalid_sentence, sentences, worst
-from georel.validation import choice
 
-TARGET, CHECK, BY_CHECK = "target_beta", "check", "check_reduction_factor"
-_ROUGH = 0.2
+TARGET, CHECK, BY_CHECK, LEADING = "target_beta", "check", "check_reduction_factor", "leading"
 _TOLERANCE = 0.05
-
-
-@dataclass
-class Designs:
-    """One problem as a function of the value that is solved for."""
-
-    problem: Problem
-    solve_for: str
-    limit_state: str | None = None
-    load_factor: float = 1.0
-    target_period: str | None = None
-    evaluations: int = field(default=0, init=False)
-    names: tuple[str, ...] = field(init=False)
-    index: int | None = field(init=False)
-    warnings: tuple[str, ...] = field(default=(), init=False)
-    """Those of the last design that was estimated."""
-
-    def __post_init__(self) -> None:
-        event = Event.of(Margins.of(self.problem))
-        self.problem.timeline.refuse_solving(self.solve_for)
-        if self.target_period == "annual" and not self.problem.timeline.life:
-            raise InputError("target_period says which years the target is for, so it needs a service_life.")
-        name = choice("limit_state", self.limit_state or event.labels[-1], [*event.names, SYSTEM])
-        self.limit_state = name if name in event.labels else event.names[0]
-        self.names = event.names
-        self.index = event.names.index(self.limit_state) if self.limit_state in event.names else None
-
-    @classmethod
-    def of(cls, problem: Problem, options: Mapping[str, Any]) -> "Designs":
-        """From the options of `calibrate` or `risk`. It refuses those that do not fit the problem."""
-        keys = ("solve_for", "limit_state", "load_factor", "target_period")
-        designs = cls(problem, **{key: options[key] for key in keys if key in options})
-        for end in options["between"]:
-            designs.at(end)
-        return designs
-
-    def at(self, value: float) -> Problem:
-        with located(f"solve_for = '{self.solve_for}' at {value:g}"):
-            return self.problem.with_value(self.solve_for, float(value))
-
-    def reduction_factors(self, value: float) -> Array:
-        """Of each limit state."""
-        _, resistance, load = Event.of(Margins.of(self.at(value))).nominal()[0]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(self.load_factor * load / np.where(resistance > 0, resistance, 0.0))
-
-    def reduction_factor(self, value: float) -> float:
-        """As a rule applies it: for the system, the least that lets every limit state pass."""
-        factors = self.reduction_factors(value)
-        return float(factors.max() if self.index is None else factors[self.index])
-
-    def estimate(self, value: float, target_cov: float, seed: int, stream: int = 0) -> Estimate:
-        """Runs with different `stream` numbers are independent."""
-
-        def work(job: Job, diagnostics: Diagnostics) -> Estimate:
-            only = len(job.event.names) if self.index is None else self.index
-            job = replace(job, seed=seed + (stream << 64))
-            updated, (estimate, *_), _ = probabilities(job, target_cov, MAX_EVALUATIONS, only)
-            estimate = estimate.worst_year if self.target_period == "annual" else estimate
-            tails = tail_warnings(job.event, self.limit_state) if stream == 1 else []  # the final check
-            self.evaluations += job.evaluations
-            self.warnings = (*diagnostics.warnings, *tails, *self.spread_notes)
-            diagnostics = diagnostics.given(updated.posterior)
-            own = estimate.message * (estimate.status != "ok")
-            status, message = diagnostics.qualify(str(self.limit_state), estimate.status, own, True)
-            lower, upper = map(float, diagnostics.widened(estimate.lower, estimate.upper))
-            return replace(estimate, lower=lower, upper=upper, status=status, message=message)
-
-        return run(self.at(value), seed, work, "Calibration")
-
-    def beta(self, value: float, target_cov: float, seed: int) -> float:
-        estimate = self.estimate(value, target_cov, seed)
-        return FARTHEST if np.isnan(estimate.pf) else float(np.clip(-ndtri(estimate.pf), -FARTHEST, FARTHEST))
-
-    def _likeliest(self, job: Job, _: Diagnostics) -> int:
-        job = update(job, None)
-        pfs = [form.locate(job, index, 100).pf for index in range(len(self.names))]
-        self.evaluations += job.evaluations
-        return int(np.nan_to_num(pfs).argmax())
-
-    def governing(self, value: float, seed: int) -> int:
-        """The limit state with the highest pf, of those that are aimed at."""
-        if self.index is not None:
-            return self.index
-        if self.problem.dear:  # by FORM, whose calls serve the partial factors too
-            return run(self.at(value), seed, self._likeliest)
-        parts = [replace(self, limit_state=name) for name in self.names]
-        pfs = [part.estimate(value, _ROUGH / 2, seed).pf for part in parts]
-        self.evaluations += sum(part.evaluations for part in parts)
-        return int(np.nan_to_num(pfs).argmax())
-
-    def partial_factors(self, value: float, index: int, seed: int) -> Array:
-        """At one limit state's likeliest design point: in the weakest year, and given any observations."""
-
-        def work(job: Job, _: Diagnostics) -> Array:
-            found = form.locate(job := update(job, None), index, 100)
-            self.evaluations += job.evaluations
-            if not found.modes or found.missed:
-                return np.full(len(job.event.inputs.space.sources), np.nan)
-            return partial_factors(job.event, distinct(found.modes)[0])
-
-        return run(self.at(value), seed, work)
-
-    @property
-    def spread_notes(self) -> list[str]:
-        """For a distribution of another library, whose parameters do not say what its spread should do."""
-        given = self.problem.inputs.get(self.solve_for)
-        if not isinstance(own := getattr(given, "marginal", given), Adapter) or own.keeps_cov:
-            return []
-        return [
-            f"'{self.solve_for}' is shifted to each mean, so it keeps its std. To keep its cov, solve for a "
-            "constant that multiplies it."
-        ]
+_TRAININGS = 8
 
 
 @dataclass(frozen=True)
@@ -157,6 +32,7 @@ class _Solution:
     value: float = np.nan
     reduction_factor: float = np.nan
     beta: float = np.nan
+    beta_form: float = np.nan
     beta_lower: float = np.nan
     beta_upper: float = np.nan
     invalid: float = np.nan
@@ -173,41 +49,127 @@ def _governs(designs: Designs, index: int, factors: Array) -> str:
     )
 
 
-def _solve(
-    designs: Designs, values: Array, betas: Array, target: float, target_cov: float, seed: int
-) -> _Solution:
-    betas, name = betas.copy(), designs.solve_for
-    for end in (0, -1, int(np.abs(betas - target).argmin()) if not root.crossings(betas, target) else 0):
-        if abs(betas[end] - target) < 0.3:  # too near for the rough scan to say on which side it is
-            betas[end] = designs.beta(values[end], target_cov, seed)
-    if not (found := root.crossings(betas, target)):
-        low, high = (f"{b:.2f}" if abs(b) < FARTHEST else f"beyond {b:g}" for b in (betas.min(), betas.max()))
-        message = (
-            f"The target β = {target:g} cannot be reached: with {name} between {values[0]:g} and "
-            f"{values[-1]:g}, β runs from {low} to {high}. Widen between, or solve for another input."
+@dataclass
+class _Search:
+    """The scan of one load combination. That of a surrogate is made again whenever it has been trained."""
+
+    designs: Designs
+    values: Array
+
+    def __post_init__(self) -> None:
+        self.scan()
+
+    def scan(self) -> None:
+        cov = max(ROUGH, self.designs.target_cov)
+        self.betas = np.array([self.designs.beta(value, cov, False) for value in self.values.tolist()])
+
+    def _crossing(self, target: float) -> tuple[float, int]:
+        """The first value at which β passes the target, and how many there are. Or else the nearest."""
+        betas, values = self.betas.copy(), self.values
+
+        def beta_at(value: float) -> float:
+            return self.designs.beta(float(value), train=False)
+
+        nearest = int(np.abs(betas - target).argmin())
+        for end in dict.fromkeys((0, -1, 0 if root.crossings(betas, target) else nearest)):
+            if abs(betas[end] - target) < 0.3:  # too near for the rough scan to say on which side it is
+                betas[end] = beta_at(values[end])
+        if not (found := root.crossings(betas, target)):
+            return float(values[nearest]), 0
+        near = 0.002 if self.designs.method == "form" else 0.02
+        return root.refine(beta_at, values, betas, found[0], target, near), len(found)
+
+    def crossing(self, target: float) -> tuple[float, int]:
+        """The same, with any surrogate trained at each answer until it stands."""
+        designs, shift = self.designs, 0.0
+        for _ in range(_TRAININGS if designs.learns else 0):
+            value, count = self._crossing(target + shift)
+            settled, beta = value in designs.trained, designs.beta(value)
+            if abs(beta - target) < (0.01 if designs.method == "form" else 0.03) or settled:
+                return value, count or int(abs(beta - target) < _TOLERANCE)
+            # The surrogate's mean leaves out the scatter that it cannot explain, and its estimate does not.
+            shift = float(np.clip(designs.beta(value, train=False) - beta, -0.5, 0.5)) * (
+                abs(beta - target) < 1
+            )
+            self.scan()
+        return self._crossing(target + shift)
+
+    def solve(self, target: float) -> _Solution:
+        designs, values, name = self.designs, self.values, self.designs.solve_for
+        value, count = self.crossing(target)
+        if not count:
+            ends = self.betas.min(), self.betas.max()
+            low, high = (f"{b:.2f}" if abs(b) < FARTHEST else f"beyond {b:g}" for b in ends)
+            message = (
+                f"The target β = {target:g} cannot be reached: with {name} between {values[0]:g} and "
+                f"{values[-1]:g}, β runs from {low} to {high}. Widen between, or solve for another input."
+            )
+            blanks = (
+                np.full(len(own), np.nan) for own in (designs.problem.setup.space.sources, designs.names)
+            )
+            return _Solution("unconverged", message, next(blanks), next(blanks))
+        check, aimed = designs.checked(value)
+        beta, upper, lower = -ndtri([check.pf, check.lower, check.upper])
+        by_form, warnings = designs.method == "form" and not np.isnan(aimed), designs.warnings
+        held = (
+            abs(aimed - target) <= _TOLERANCE
+            if by_form
+            else abs(beta - target) <= max(_TOLERANCE, upper - lower)
         )
-        blanks = (np.full(len(own), np.nan) for own in (designs.problem.setup.space.sources, designs.names))
-        return _Solution("unconverged", message, next(blanks), next(blanks))
-    value = root.refine(lambda v: designs.beta(v, target_cov, seed), values, betas, found[0], target)
-    check = designs.estimate(value, target_cov, seed, stream=1)
-    beta, upper, lower = -ndtri([check.pf, check.lower, check.upper])
-    held = abs(beta - target) <= max(_TOLERANCE, upper - lower)
-    several = f"β passes the target {len(found)} times between these ends, and this is the first."
-    missed = f"Independent sampling gives β = {beta:.2f} here, not the target: β may jump with {name}."
-    index, by_check = designs.governing(value, seed), designs.reduction_factors(value)
-    notes = several * (len(found) > 1), missed * (not held), _governs(designs, index, by_check)
-    doubt = target_doubt(target)
-    status = worst([check.status, "ok" if held and not doubt else "suspect"])
-    message = sentences(
-        *notes, doubt, check.message * (check.status != "ok"), invalid_sentence(check.invalid)
-    )
-    numbers = value, by_check[index], beta, lower, upper, check.invalid
-    factors = designs.partial_factors(value, index, seed)
-    if np.isnan(factors).all():
+        several = f"β passes the target {count} times between these ends, and this is the first."
+        found = f"FORM gives β = {aimed:.2f}" if by_form else f"Independent sampling gives β = {beta:.2f}"
+        missed = f"{found} here, not the target: β may jump with {name}."
+        index, by_check = designs.governing(value), designs.reduction_factors(value)
+        factors, doubt = designs.partial_factors(value, index), target_doubt(target)
+        none = "No design point stands for the failures, so there are no partial factors."
         message = sentences(
-            message, "No design point stands for the failures, so there are no partial factors."
+            *(several * (count > 1), missed * (not held), _governs(designs, index, by_check), doubt),
+            *(check.message * (check.status != "ok"), invalid_sentence(check.invalid)),
+            none * bool(np.isnan(factors).all()),
         )
-    return _Solution(status, message, factors, by_check, *numbers, designs.warnings)
+        status = worst([check.status, "ok" if held and not doubt else "suspect"])
+        numbers = value, by_check[index], beta, aimed, lower, upper, check.invalid
+        return _Solution(status, message, factors, by_check, *numbers, warnings)
+
+
+def _governing(
+    searches: Sequence[_Search], found: Sequence[_Solution], target: float
+) -> tuple[int, _Solution]:
+    """Of the combinations, the one that asks most of the design, with the doubts of the others."""
+    if len(found) == 1:
+        return 0, found[0]
+    demands = []
+    for search, own in zip(searches, found, strict=True):
+        first = next(iter(root.crossings(search.betas, target)), None)
+        rise = search.betas[-1] - search.betas[0] if first is None else np.diff(search.betas)[first]
+        unreached = np.inf if search.betas.mean() < target else -np.inf
+        demands.append(unreached if np.isnan(own.value) else own.value * np.sign(rise))
+    row = int(np.argmax(demands))
+    counted = {
+        s.designs.leading: own
+        for s, own in zip(searches, found, strict=True)
+        if own is found[row] or np.isfinite(own.value)
+    }
+    notes = (f"With {name} leading: {own.message}" for name, own in counted.items() if own.message)
+    return row, replace(
+        found[row], status=worst([own.status for own in counted.values()]), message=sentences(*notes)
+    )
+
+
+def _by_leading(problem: Problem, loads: list[str], table: Sequence[Sequence[_Solution]]) -> Variables:
+    """ψ is a load's greatest design value as a companion, over its design value when it leads."""
+    factors = np.array([column(row, "partial_factor") for row in table])
+    own = factors[..., [list(problem.setup.space.sources).index(name) for name in loads]]
+    beside = np.fmax.reduce(np.where(np.eye(len(loads), dtype=bool), np.nan, own), axis=1)
+    return {
+        LEADING: (LEADING, loads),
+        **{
+            f"leading_{key}": ((TARGET, LEADING), [column(row, key) for row in table])
+            for key in ("value", "beta")
+        },
+        "leading_partial_factor": ((TARGET, LEADING, INPUT), factors),
+        "combination_factor": ((TARGET, LEADING), beside / own.diagonal(axis1=1, axis2=2)),
+    }
 
 
 @analysis
@@ -220,6 +182,8 @@ def calibrate(
     target_period: str | None = None,
     limit_state: str | None = None,
     load_factor: float = 1.0,
+    method: str = "sampling",
+    companions: Companions | None = None,
     target_cov: float = 0.02,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -232,12 +196,35 @@ def calibrate(
 
     With a service life the target is for all of it, or with `target_period="annual"` for its worst year.
     The partial factors are then those of the weakest year's design point, given any observations.
+
+    `method="form"` aims at FORM's β, which is then `beta_form`. `companions` lets each of several variable
+    loads lead in turn, as in `{"wave": {"mean_ratio": 0.6}, "crane": {"mean_ratio": 0.8}}`.
     """
-    designs = Designs(problem, solve_for, limit_state, load_factor, target_period)
-    values, targets = root.scan_points(*between), np.ravel(target_beta).tolist()
-    betas = np.array([designs.beta(value, max(_ROUGH, target_cov), seed) for value in values])
-    solutions = [_solve(designs, values, betas, target, target_cov, seed) for target in targets]
-    names = ("value", "reduction_factor", "beta", "beta_lower", "beta_upper")
+    designs = Designs(
+        problem,
+        solve_for,
+        limit_state,
+        load_factor,
+        target_period,
+        seed,
+        method,
+        target_cov,
+        between,
+        companions,
+    )
+    values, targets = root.scan_points(between[0], between[1]), np.ravel(target_beta).tolist()
+    searches = [_Search(own, values) for own in designs.combinations()]
+    table = [[search.solve(target) for search in searches] for target in targets]
+    rows, solutions = zip(*map(partial(_governing, searches), table, targets), strict=True)
+    betas = np.min([search.betas for search in searches], axis=0)
+    names = (
+        "value",
+        "reduction_factor",
+        "beta",
+        "beta_lower",
+        "beta_upper",
+        *["beta_form"] * (method == "form"),
+    )
     variables: Variables = {
         TARGET: (TARGET, targets),
         INPUT: (INPUT, list(problem.setup.space.sources)),
@@ -249,10 +236,13 @@ def calibrate(
         "scan_value": ("scan", values),
         "scan_beta": ("scan", betas),
         "scan_reduction_factor": ("scan", [designs.reduction_factor(value) for value in values]),
-        **outcome(solutions, designs.evaluations, TARGET),
+        **outcome(solutions, sum(search.designs.evaluations for search in searches), TARGET),
     }
     if designs.index is None:
         variables[CHECK] = CHECK, list(designs.names)
         variables[BY_CHECK] = (TARGET, CHECK), column(solutions, "by_check")
+    if companions:
+        variables |= _by_leading(problem, list(companions), table)
+        variables["leading_load"] = TARGET, texts([list(companions)[row] for row in rows])
     warnings = [note for solution in solutions for note in solution.warnings]
     return dataset(problem, variables, warnings).assign_attrs(options={"limit_state": designs.limit_state})

@@ -1,13 +1,13 @@
 """Choosing a design by its expected cost, and pricing what could be found out first."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from georel.analyses.calibration import Designs
+from georel.analyses.designs import Designs
 from georel.analyses.labels import INPUT, Variables, dataset, with_ends
 from georel.analyses.probability import MAX_EVALUATIONS
 from georel.analyses.running import analysis, run
@@ -15,14 +15,13 @@ from georel.contract import SYSTEM, Array
 from georel.design.cost_curve import least_with, smooth
 from georel.design.risk import Choice, choose
 from georel.design.scan import Scanner
-from georel.events.event import Event
 from georel.events.margins import Margins
-from georel.preparation.common_grid import common_grid, spanning
-from georel.preparation.compilation import Diagnostics, regular_event
+from georel.preparation.common_grid import spanning
+from georel.preparation.compilation import Diagnostics
 from georel.problem.costs import Costs, costs_of
 from georel.problem.definition import Problem
 from georel.reliability.active_learning import BATCH, BUDGET, TARGET_COV, Plan
-from georel.reliability.active_learning.estimation import learn_designs
+from georel.reliability.active_learning.designs import learn_designs
 from georel.reliability.estimate import Estimate
 from georel.reliability.jackknife import T_95, standard_error
 from georel.reliability.job import Job
@@ -42,14 +41,7 @@ def _chosen(
     prepared = problems[1].setup.model.prepare is not None
 
     def work(job: Job, diagnostics: Diagnostics) -> tuple[Choice | None, _Note]:
-        events = [regular_event(own, diagnostics.preparations) for own in problems]
-        grid = common_grid(events, diagnostics.anywhere)
-
-        def event_at(value: float) -> Event:
-            event = regular_event(problem := designs.at(value), diagnostics.preparations)
-            return event.on(problem.setup.on(grid)) if problem.setup.fields else event
-
-        at: Callable[[float], Event] = event_at
+        at = event_at = designs.events(diagnostics)
         job, calls = job.on(event_at(float(np.mean(between)))), job.budget
         if job.event.dear:
             budget = min(most, BUDGET * (1 + job.event.survived))
@@ -72,8 +64,8 @@ def _checks(designs: Designs, choice: Choice, seed: int) -> tuple[Estimate, list
     value, names, notes = float(choice.curve.value[0]), Margins.of(designs.problem).names, []
     for indices, pfs in sorted(choice.pfs.items(), key=lambda item: len(item[0])):
         label = SYSTEM if len(indices) > 1 else names[indices[0]]
-        own = Designs(designs.problem, designs.solve_for, label)
-        found, curve = own.estimate(value, 0.02, seed, stream=1), smooth(choice.values, pfs, value)
+        own = Designs(designs.problem, designs.solve_for, label, seed=seed)
+        found, curve = own.estimate(value, stream=1), smooth(choice.values, pfs, value)
         designs.evaluations, designs.warnings = designs.evaluations + own.evaluations, own.warnings
         slack = 3 * standard_error(curve) + 0.1 * curve[0]
         matters = np.fmax(found.pf, curve[0]) > 1e-9

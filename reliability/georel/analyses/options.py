@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from georel.design.load_combinations import checked_companions
 from georel.errors import InputError, located
 from georel.inputs.expressions import parse
 from georel.validation import choice, flag, fraction, number, positive, whole
@@ -93,6 +94,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "between": _between,
     "target_beta": _targets,
     "load_factor": positive,
+    "method": partial(choice, known=("sampling", "form")),
+    "companions": checked_companions,
     "target_period": partial(choice, known=("life", "annual")),
     "quantiles": _levels,
     "prior": flag,

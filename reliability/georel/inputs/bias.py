@@ -147,7 +147,7 @@ def _check_sites(sites: Any, failed: Any, positions: Array) -> None:
     if len(groups) < (least := 2 + int(np.ptp(positions) > 0 and not within)):
         raise InputError(
             f"site: the scatter between sites needs tests that failed at {least} sites or more, and there "
-            f"{'is 1' if len(groups) == 1 else f'are {len(groups)}'}. Leave site out for a bias of these alone."
+            f"{'is 1' if len(groups) == 1 else f'are {len(groups)}'}. Leave site out."
         )
     if failed.sum() <= len(groups) + within:
         raise InputError(

@@ -2,9 +2,9 @@
 
     ln(measured / predicted) = a + b x + site's effect + error,    with variances τ² and σ²
 
-A test that stopped short says only that the left side is above its value (Tobin 1958). The prior is flat in
-a, b, ln σ and ln(σ² + n τ²), for n tests at a site on average (Box and Tiao 1973, chapter 5). It adds a weight
-on sites that do not differ at all. Without that, the 5% value from three sites is passed up to 99 times in 100.
+A test that stopped short says only that the left side is above its value. The prior is flat in a, b, ln σ and
+ln(σ² + n τ²), for n tests at a site on average (Box and Tiao 1973). It adds a weight on sites that do not
+differ at all. Without that, the 5% value from three sites holds up to 99 times in 100, which is too cautious.
 
 Given σ and τ, the rest is normal: exactly so if every test failed, and otherwise by expectation propagation
 (Minka 2001). The two variances are integrated on a grid, so a test at a new site follows a mixture of
@@ -91,7 +91,7 @@ class Posterior:
         variance = np.einsum("itg,gij,jtg->tg", own, covariance, own) + (between * kept)[self.sites]
         return _Normal(mean, covariance, log_evidence), level, variance
 
-    def _given(self, within: Array, between: Array) -> _Normal:
+    def given(self, within: Array, between: Array) -> _Normal:
         """Each test that stopped short is replaced by the normal reading that has the same effect."""
         short, limits = self.censored, self.logs[self.censored, None]
         precision = np.outer(np.where(short, 0.1, 1.0), 1 / within)
@@ -130,18 +130,18 @@ class Posterior:
     @cached_property
     def _mode(self) -> Array:
         start = np.log(self.logs.std()), float(self.sites.any())
-        return self._most(lambda point: self._given(*self._variances(*point)).log_evidence, start)
+        return self._most(lambda point: self.given(*self._variances(*point)).log_evidence, start)
 
     def likeliest(self) -> tuple[Array, float, float]:
-        """(a, b), σ and τ by maximum likelihood. It is restricted if every test failed, as least squares is."""
+        """(a, b), σ and τ by maximum likelihood. If every test failed it is restricted, as least squares."""
         within, between = self._variances(*self._mode)
-        line, std = self._given(within, between).mean[0], within[0] ** 0.5
+        line, std = self.given(within, between).mean[0], within[0] ** 0.5
 
         def log_likelihood(point: Array) -> Array:
             about = replace(
                 self, logs=self.logs - self.terms @ (line + std * point[2:]), terms=self.terms[:, :0]
             )
-            return about._given(*self._variances(*point[:2])).log_evidence
+            return about.given(*self._variances(*point[:2])).log_evidence
 
         if self.censored.any():
             point = self._most(log_likelihood, [*self._mode, *0 * line])
@@ -158,7 +158,7 @@ class Posterior:
             others[0] += _ALIKE
         nodes = np.array(self._variances(*np.meshgrid(stds, ratios, indexing="ij")))
         parts = (
-            self._given(*own) for own in np.array_split(nodes, min(len(self.logs) // 8 + 1, _NODES), axis=1)
+            self.given(*own) for own in np.array_split(nodes, min(len(self.logs) // 8 + 1, _NODES), axis=1)
         )
         mean, covariance, logs = map(np.concatenate, zip(*parts, strict=True))
         chances = softmax(logs + np.log(np.outer(weights, others).ravel()))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from georel.analyses.records import CASE, Dimension
 from georel.errors import GeorelError, InputError, located, suggest
 from georel.execution.executor import one_blas_thread
 from georel.files.cells import TRUTH
@@ -20,7 +21,6 @@ from georel.inputs.kinds import Domain
 from georel.problem.definition import Problem, moved
 from georel.validation import number
 
-CASE = "case"
 MOST, _MOST_SWEPT = 200_000, 20
 _NAME_COLUMNS = ("case", "name", "id")
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remarks")
@@ -28,15 +28,6 @@ _EXTENTS = [field.name for field in fields(Domain)]
 _RIVALS = {"cov": "std", "std": "cov", "nominal": "characteristic", "characteristic": "nominal"}
 _TYPICAL = {"distribution": "", "correlation": "", "expression": "", "data": "", "yearly": False}
 """A value of each parameter that is no number, for a column that sets one which the study leaves out."""
-
-
-@dataclass(frozen=True)
-class Dimension:
-    """One dimension of the results. `changes` holds what each of its labels sets."""
-
-    name: str
-    labels: list[Any]
-    changes: list[dict[str, Any]]
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from georel.study.cases import Dimension, combinations, target
-from georel.study.records import Outcome, Record
+from georel.analyses.records import Dimension, Outcome, Record
+from georel.study.cases import combinations, target
 
 
 def _numbers(outcomes: Sequence[Outcome]) -> str | None:

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from georel.analyses.records import Dimension
 from georel.contract import Model
 from georel.errors import GeorelError, InputError, ModelError
 from georel.execution.stopping import WorkLost
@@ -42,7 +43,7 @@ class Study:
     model: Model
     model_file: ModelFile | None
     analyses: dict[str, Analysis]
-    dimensions: list[cases.Dimension]
+    dimensions: list[Dimension]
     cases: list[Case]
 
     @cached_property
@@ -115,9 +116,7 @@ def _model(table: StudyTable, folder: Path, out: Path | None) -> tuple[Model, Mo
     return configured(model, given.model_extra or {}), None
 
 
-def _cases(
-    table: StudyTable, model: Model, folder: Path, dimensions: list[cases.Dimension]
-) -> Iterator[Case]:
+def _cases(table: StudyTable, model: Model, folder: Path, dimensions: list[Dimension]) -> Iterator[Case]:
     """Each entry of [inputs] is read once, however many cases share it, since a fit to data takes time."""
     options = table.model_dump(include={"service_life", "observations"}, exclude_defaults=True)
     options |= table.model.model_dump(include={"on_invalid", "vectorized"})

@@ -8,15 +8,16 @@ import scipy
 import xarray as xr
 from scipy.special import ndtri
 
-from georel.analyses.calibration import BY_CHECK, TARGET, Designs
+from georel.analyses.calibration import BY_CHECK, TARGET
+from georel.analyses.designs import Designs
 from georel.analyses.labels import texts
+from georel.analyses.records import Record
 from georel.contract import Array
 from georel.errors import InputError, suggest
 from georel.inputs.expressions import parse
 from georel.problem.definition import Problem
 from georel.problem.realisation import plain
 from georel.status import FARTHEST
-from georel.study.records import Record
 from georel.study.schema import RuleTable
 
 
@@ -109,7 +110,7 @@ def check_rule(
     for factor in [*factors, designs.load_factor / customary if customary else np.nan]:
         value, beta, status = _design(designs, calibration["between"], factor), np.nan, "unconverged"
         if np.isfinite(value):
-            estimate = designs.estimate(value, cov, calibration["seed"], stream=2)
+            estimate = designs.estimate(value, cov, stream=2)
             beta, status = -ndtri(estimate.pf), estimate.status
         rows.append((value, beta))
         statuses.append(status)

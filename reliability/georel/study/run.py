@@ -13,8 +13,10 @@ import numpy as np
 import xarray as xr
 
 import georel
-from georel.analyses.calibration import TARGET, Designs
+from georel.analyses.calibration import TARGET
+from georel.analyses.designs import Designs
 from georel.analyses.overview import affordable_samples, overview, shown_case
+from georel.analyses.records import Outcome, Record, stack
 from georel.analyses.running import check_problem
 from georel.errors import GeorelError, InputError, ModelError
 from georel.events.margins import Margins
@@ -32,7 +34,6 @@ from georel.study import rule
 from georel.study.effects import without_effect
 from georel.study.load import Study, load_study
 from georel.study.output import opened, write_outputs
-from georel.study.records import Outcome, Record, stack
 from georel.study.saved import versions
 from georel.study.schema import Analysis, RuleTable, parse_study
 from georel.study.work import Piece, Work

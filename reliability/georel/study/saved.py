@@ -15,12 +15,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from georel.analyses.records import Record
 from georel.errors import first_few
 from georel.execution.checkpoints import Log, Store
 from georel.program.files import digest
 from georel.study.cases import Case
 from georel.study.examination import Probes, agree
-from georel.study.records import Record
 from georel.version import __version__
 
 if TYPE_CHECKING:  # a worker need not import all that reads a study

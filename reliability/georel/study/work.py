@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xarray as xr
 
+from georel.analyses.records import Outcome, Record
 from georel.errors import GeorelError, InputError, ModelError, RunError
 from georel.events.event import Event
 from georel.events.margins import Margins
@@ -25,7 +26,6 @@ from georel.problem.definition import Problem
 from georel.program.diagnostics import any_failed
 from georel.study.cases import Case
 from georel.study.examination import agree, as_failure, as_text, examine, probe
-from georel.study.records import Outcome, Record
 from georel.study.saved import SavedWork
 
 if TYPE_CHECKING:  # a worker need not import all that reads a study

@@ -7,6 +7,7 @@ misses a failure mode that shows in no call.
 
 `view` and `features` are what the process sees of the inputs. `prediction` turns it into a pf, `acquisition`
 picks the next calls, `loop` joins them, `status` judges the result, and `estimation` applies it to an event.
+`designs` applies it to a range of designs.
 """
 
 from dataclasses import dataclass

@@ -97,7 +97,7 @@ def far_points(features: Features, called: Array, radius: float, count: int) -> 
     places: list[Place] = []
     while len(places) < count and (open_ := gaps > _COVERED * radius).any():
         best = int(np.where(open_, gaps + radius * alone, -1).argmax())
-        places.append((points[:, best], features.view.sections // 2))
+        places.append((features.pin(points)[:, best], features.view.sections // 2))
         gaps = np.minimum(gaps, np.linalg.norm(spots - spots[:, [best]], axis=0))
     return places
 
@@ -134,4 +134,5 @@ def scattered(features: Features, radius: float, count: int, rng: np.random.Gene
     """
     basis = np.linalg.qr(features.directions)[0]
     points = radius * rng.standard_normal((count // 2, basis.shape[1])).clip(-1.5, 1.5) @ basis.T
-    return [(sign * point, features.view.sections // 2) for point in points for sign in (1, -1)]
+    pairs = features.pin(np.column_stack([sign * point for point in points for sign in (1, -1)]))
+    return [(point, features.view.sections // 2) for point in pairs.T]

@@ -6,7 +6,8 @@ asked for is then sampled on the surrogates, and their doubt about the one that 
 interval.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -49,10 +50,16 @@ def _margins(job: Job, call: tuple[Event, int, Array]) -> Array:
     return np.vstack([margins[:, 0], survivals(event.observed, normals, count, section, False)])
 
 
-def _called(job: Job, view: View, events: Sequence[Event], bar: Bar, places: Sequence[Place]) -> Array:
+def _called(
+    job: Job, view: View, event_at: Callable[[int], Event], bar: Bar, places: Sequence[Place]
+) -> Array:
     """The calls run side by side. A dear model sees to that itself, if it can be given them together."""
     v = np.column_stack([point for point, _ in places])
     levels, u = dict.fromkeys((YEARS, DESIGNS), np.zeros(len(places), int)) | view.levels(v), view.points(v)
+    events = {
+        level: event_at(level).with_models(lambda model: model.spread_over(job.executor, bar))
+        for level in set(levels[DESIGNS].tolist())
+    }
     if job.event.dear and not view.settings and view.sections == 1:
         return np.hstack(job.map(_margins, [(events[0].in_years(1), 0, u)]))
     calls = [
@@ -62,33 +69,48 @@ def _called(job: Job, view: View, events: Sequence[Event], bar: Bar, places: Seq
     return np.hstack(job.side_by_side(_margins, calls, bar))
 
 
-def _view(job: Job, designs: Array) -> View:
+def view_of(job: Job, designs: Array) -> View:
     event, years = job.event, np.array(job.event.in_years(*job.event.years).years, float)
     posterior = update(job.on(event.measured), None).posterior
     settings = {name: values for name, values in ((YEARS, years), (DESIGNS, designs)) if len(values) > 1}
     return View(event, settings, posterior.laplace if posterior else None)
 
 
-def _trained(job: Job, view: View, events: Sequence[Event], targets: list[Target], plan: Plan) -> Learning:
+def new_run(view: View, targets: list[Target], plan: Plan) -> Learning:
     """`plan.budget` counts calls, of which a point takes one more for each survived event."""
-    each = 1 + job.event.survived
+    each = 1 + view.event.survived
     if plan.budget < 4 * each:
         raise InputError(f"max_evaluations must be at least {4 * each}, to call each survived event too.")
-    with job.executor.track("Active learning", min(plan.budget, _USUAL * each), calls=True) as bar:
-        counted = [event.with_models(lambda model: model.spread_over(job.executor, bar)) for event in events]
-        features = Features.of(view, generator((*plan.key, "features")))
-        call, points = partial(_called, job, view, counted, bar), replace(plan, budget=plan.budget // each)
-        run = Learning(features, call, points, [Training()] * len(job.event.names) * each, targets)
-        run.run(lambda done, total: bar.expect(done * each, total * each))
-    return run
+    features, points = Features.of(view, generator((*plan.key, "features"))), plan.budget // each
+    return Learning(
+        features, replace(plan, budget=points), [Training()] * len(view.event.names) * each, targets
+    )
 
 
-def _targets(event: Event, only: int | None) -> list[Target]:
+@contextmanager
+def training(
+    job: Job, run: Learning, event_at: Callable[[int], Event]
+) -> Iterator[Callable[[int, int], None]]:
+    """Let the run call the model, whose event is by level of the design. It yields what moves the bar."""
+    each, start = 1 + job.event.survived, run.calls
+    with job.executor.track(
+        "Active learning", min(run.plan.budget - start, _USUAL) * each, calls=True
+    ) as bar:
+        run.call = partial(_called, job, run.features.view, event_at, bar)
+        yield lambda done, total: bar.expect((done - start) * each, (total - start) * each)
+
+
+def targets_of(event: Event, only: int | None) -> list[Target]:
     """For each label, or `only` one. Any survival comes first, since its chance divides all the rest."""
     size, survived = len(event.names), tuple(range(len(event.names), len(event.names) * (1 + event.survived)))
     states = [*((state,) for state in range(size)), tuple(range(size))][: len(event.labels)]
     wanted = states if only is None else [states[min(only, len(states) - 1)]]
     return [Target(own, survived) for own in [()] * bool(survived) + wanted]
+
+
+def first_years(view: View, targets: list[Target]) -> list[Target]:
+    """The last target again in the first year, if the years differ."""
+    return [replace(targets[-1], pinned=view.pinned(YEARS, 0), trail=[])] if YEARS in view.settings else []
 
 
 def _widened(table: Array, doubt: Array | float) -> Array:
@@ -125,18 +147,29 @@ def _joined(event: Event, run: Learning, learnt: Estimate, sampled: Estimate, co
     return found
 
 
-def _sampling(job: Job, event: Event) -> Job:
+def on_surrogates(job: Job, event: Event) -> Job:
     return Job(event, Executor(job.executor.stop), job.seed)
 
 
 def learn_probabilities(job: Job, plan: Plan, only: int | None = None) -> tuple[Job, list[Estimate]]:
     """The surrogates' job, and an estimate for each limit state and the system, or for `only` one."""
-    event, view, targets = job.event, _view(job, np.empty(0)), _targets(job.event, only)
-    labels = targets[bool(event.survived) :]
-    first_year = [replace(labels[-1], pinned=view.pinned(YEARS, 0), trail=[])] if view.settings else []
-    run = _trained(job, view, [event], [*targets[:-1], *first_year, targets[-1]], plan)
+    view, targets = view_of(job, np.empty(0)), targets_of(job.event, only)
+    first_year = first_years(view, targets)
+    run = new_run(view, [*targets[:-1], *first_year, targets[-1]], plan)
+    with training(job, run, lambda _: job.event) as tell:
+        run.run(tell)
+    return estimates_of(
+        job, on_surrogates(job, learnt_event(job.event, run, {})), run, targets, first_year, only
+    )
+
+
+def estimates_of(
+    job: Job, cheap: Job, run: Learning, targets: list[Target], first_year: list[Target], only: int | None
+) -> tuple[Job, list[Estimate]]:
+    """From a finished run, and the job `cheap` on its surrogates."""
+    event, plan, labels = job.event, run.plan, targets[bool(job.event.survived) :]
     estimates = [replace(status.judged(run, own), evaluations=job.evaluations) for own in labels]
-    cheap = update(_sampling(job, learnt_event(event, run, {})), plan.target_cov / 10)
+    cheap = update(cheap, plan.target_cov / 10)
     if len(event.years) == 1 and not event.observed:
         modes = [locate(cheap, index, 100).modes if only is None else () for index in range(len(event.names))]
         found = ([mode for state in own.states for mode in modes[state]] for own in labels)
@@ -149,18 +182,3 @@ def learn_probabilities(job: Job, plan: Plan, only: int | None = None) -> tuple[
         covs = np.hypot(covs, others[-1] if event.survived else 0.0)
         estimates[row] = _joined(event, run, estimates[row], sampled, covs)
     return cheap, estimates
-
-
-def learn_designs(
-    job: Job, event_at: Callable[[float], Event], designs: Array, plan: Plan
-) -> tuple[Job, Callable[[float], Event]]:
-    """A job on surrogates, and their event for any value of the design, from calls at these values."""
-    view, targets = _view(job, designs), _targets(job.event, None)
-    levels = np.roll(range(len(designs)), len(designs) // 2).tolist()  # so that the middle one is last
-    pinned = [replace(targets[-1], pinned=view.pinned(DESIGNS, level), trail=[]) for level in levels]
-    run = _trained(job, view, [event_at(value) for value in designs.tolist()], targets[:-1] + pinned, plan)
-
-    def learnt_at(value: float) -> Event:
-        return learnt_event(event_at(value), run, {DESIGNS: value})
-
-    return _sampling(job, learnt_at(designs[0])), learnt_at

@@ -66,7 +66,6 @@ class Learning:
     """
 
     features: Features
-    call: Callable[[Sequence[Place]], Array]
     plan: Plan
     training: list[Training]
     targets: list[Target]
@@ -75,6 +74,7 @@ class Learning:
     unexplored: bool = True
     years_owed: list[Place] | None = None
     odd_year: bool = False
+    call: Callable[[Sequence[Place]], Array] = field(init=False)
 
     def __post_init__(self) -> None:
         sizes = self.features.view.dimension, len(self.features.scale), len(self.training)
@@ -146,17 +146,20 @@ class Learning:
         prediction = self.targets[-1].prediction
         return float(max(-ndtri(max(prediction.estimate.pf, FLOOR)), 1.5) + _BEYOND)
 
+    @property
+    def _pinned(self) -> Features:
+        """Far calls are made at the settings of the last target."""
+        return replace(self.features, pinned=pins) if (pins := self.targets[-1].pinned) else self.features
+
     def _along_axes(self, count: int) -> list[Place]:
-        return acquisition.far_points(
-            self.features, self.called, self.radius, min(count, self.far_calls_left)
-        )
+        return acquisition.far_points(self._pinned, self.called, self.radius, min(count, self.far_calls_left))
 
     def far_points(self, count: int) -> list[Place]:
         """The far calls still owed: along the axes, and then scattered if a call may give no margin."""
         if (along := self._along_axes(count)) or self.features.view.event.model.problem.on_invalid == "error":
             return along
         rng = generator((*self.plan.key, "scattered"))
-        places = acquisition.scattered(self.features, min(self.radius, 4.5), _SCATTERED, rng)
+        places = acquisition.scattered(self._pinned, min(self.radius, 4.5), _SCATTERED, rng)
         return places[self.scattered_calls :][:count]
 
     def _next_places(self, waiting: Sequence[Target]) -> list[Place]:
@@ -188,8 +191,12 @@ class Learning:
         tested = target.confirmed >= _CONFIRMING and self.failed(target).size > 0
         return tested and self.narrow(target.prediction) and not self.surprises(target)
 
-    def run(self, tell: Callable[[int, int], None]) -> None:
+    def begin(self) -> None:
         self.learn(acquisition.first_design(self.features, self.plan.batch, generator(self.plan.key)), False)
+
+    def run(self, tell: Callable[[int, int], None]) -> None:
+        if not self.calls:
+            self.begin()
         while True:
             for target in self.targets:
                 self.look(target)

@@ -37,22 +37,23 @@ def _field_factor(event: Event, mode: Mode, name: str, nominal: GridField) -> fl
     return np.nan
 
 
-def _acts(event: Event, mode: Mode, name: str) -> bool:
+def _acts(event: Event, mode: Mode, name: str, least: float) -> bool:
     """Whether an input bears on a failure mode, or is correlated with one that does."""
     owners, normal = event.inputs.space.section(mode.section).owners, mode.design.normal
-    return any(np.abs(normal[owners[own]]).max() > 1e-9 for own, _ in event.inputs.space.mixing[name])
+    return any(np.abs(normal[owners[own]]).max() > least for own, _ in event.inputs.space.mixing[name])
 
 
-def partial_factors(event: Event, mode: Mode) -> Array:
+def design_point_factors(event: Event, mode: Mode, least: float) -> Array:
     """By input. It is NaN where no factor serves.
 
     That is so for an input with no bearing on this mode, a nominal value of 0, and a field read for a tilt.
+    An input has no bearing if its sensitivity factor α is at most `least`.
     A field's factor holds its statistical and transformation uncertainty, which so have none of their own.
     """
     inputs, factors = event.model.problem.setup, []
     for name, design in zip(inputs.space.sources, design_values(event, mode), strict=True):
         nominal = inputs.nominal_of(name, mode.section)
-        if name in inputs.brought or not _acts(event, mode, name):
+        if name in inputs.brought or not _acts(event, mode, name, least):
             factors.append(np.nan)
         elif isinstance(nominal, GridField):
             factors.append(_field_factor(event, mode, name, nominal))

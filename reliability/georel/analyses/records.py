@@ -12,9 +12,19 @@ import xarray as xr
 
 from georel.analyses.realisations import PLACES
 from georel.errors import GeorelError
-from georel.study.cases import CASE, Dimension
 
+CASE = "case"
 _MOST_WARNINGS = 40
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """One dimension of the results. `changes` holds what each label sets, and `weights` how common it is."""
+
+    name: str
+    labels: list[Any]
+    changes: list[dict[str, Any]]
+    weights: list[float] | None = None
 
 
 @dataclass(frozen=True)
