@@ -4,6 +4,7 @@ from .analyses.decision import risk as risk
 from .analyses.design_points import form as form
 from .analyses.design_points import sorm as sorm
 from .analyses.nominal import evaluate as evaluate
+from .analyses.partial_factors import partial_factors as partial_factors
 from .analyses.probability import active_learning as active_learning
 from .analyses.probability import failure_probability as failure_probability
 from .analyses.probability import importance_sampling as importance_sampling

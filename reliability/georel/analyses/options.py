@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from numbers import Real
 from typing import Any
 
+from georel.design.code_format import checked_combinations, checked_factor, checked_factors
 from georel.design.load_combinations import checked_companions
 from georel.errors import InputError, located
 from georel.inputs.expressions import parse
@@ -27,6 +29,12 @@ def _text(name: str, value: object) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} must be a name in quotes, not {value!r}.")
     return value
+
+
+def _names(name: str, value: object) -> list[str]:
+    if not isinstance(value, list | tuple):
+        raise InputError(f'{name} must be a list of names, as in ["phi"], not {value!r}.')
+    return [_text(f"Each of {name}", item) for item in value]
 
 
 def _numbers(name: str, value: Any) -> tuple[float, ...]:
@@ -96,6 +104,11 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "load_factor": positive,
     "method": partial(choice, known=("sampling", "form")),
     "companions": checked_companions,
+    **dict.fromkeys(("multiply", "divide", "combination_factors"), checked_factors),
+    "resistance_factor": checked_factor,
+    "combinations": checked_combinations,
+    "friction_angles": _names,
+    "fit": partial(choice, known=("closest", "never_below")),
     "target_period": partial(choice, known=("life", "annual")),
     "quantiles": _levels,
     "prior": flag,
@@ -115,7 +128,7 @@ _SAMPLES = {
 """The least and the most of each analysis."""
 _SEARCHING = (
     *("failure_probability", "active_learning", "importance_sampling"),
-    *("form", "sorm", "calibrate", "risk"),
+    *("form", "sorm", "calibrate", "partial_factors", "risk"),
 )
 _MOST_SECTIONS = 10_000
 """For the analyses that search for design points, which correlate each section's with every other's."""
@@ -134,6 +147,8 @@ def checked(analysis: str, options: Mapping[str, Any], dear: bool = False) -> di
     few = dear or analysis == "active_learning"
     checks = _CHECKS | ({"max_evaluations": partial(whole, least=4, most=_MOST_EVALUATIONS)} if few else {})
     values = {name: own if chosen(own) is None else checks[name](name, own) for name, own in options.items()}
+    if analysis == "partial_factors" and isinstance(options.get("target_beta"), Real):
+        values["target_beta"] = float(options["target_beta"])  # one target is no dimension of its results
     if values.get("samples") is not None:
         least, most = _SAMPLES[analysis]
         whole("samples", values["samples"], 256 if values.get("sampler") == "sobol" else least, most)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from georel.analyses.realisations import PLACES
-from georel.errors import GeorelError
+from georel.errors import GeorelError, InputError
 
 CASE = "case"
 _MOST_WARNINGS = 40
@@ -25,6 +25,12 @@ class Dimension:
     labels: list[Any]
     changes: list[dict[str, Any]]
     weights: list[float] | None = None
+
+
+def checked_weights(name: str, weights: list[float]) -> list[float]:
+    if not all(0 <= weight < np.inf for weight in weights) or not any(weights):
+        raise InputError(f"{name} must be 0 or more for every case, with none blank and not all 0.")
+    return weights
 
 
 @dataclass(frozen=True)

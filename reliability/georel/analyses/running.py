@@ -4,7 +4,7 @@ import inspect
 import json
 from collections.abc import Callable
 from functools import partial, wraps
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import xarray as xr
 
@@ -76,6 +76,16 @@ def analysed(
     return run(problem, seed, work, label)
 
 
+def with_record(result: xr.Dataset, name: str, options: dict[str, Any]) -> xr.Dataset:
+    """With the analysis's name, its options and the version among its attributes."""
+    attrs = {"analysis": name, "georel_version": __version__}
+    if (seed := options.pop("seed", None)) is not None:
+        attrs["seed"] = seed if seed < 2**63 else str(seed)
+    attrs["options"] = json.dumps(options | result.attrs.pop("options", {}), ensure_ascii=False)
+    result.attrs = attrs | result.attrs
+    return result
+
+
 def analysis(function: Callable[_Options, xr.Dataset]) -> Callable[_Options, xr.Dataset]:
     """Check the arguments of a public analysis, and record them in its result.
 
@@ -92,11 +102,6 @@ def analysis(function: Callable[_Options, xr.Dataset]) -> Callable[_Options, xr.
         work = partial(cast(Callable[..., xr.Dataset], function), problem, **options)
         with one_blas_thread:
             result = with_call_diagnostics(name, work) if problem.dear else work()
-        attrs = {"analysis": name, "georel_version": __version__}
-        if (seed := options.pop("seed", None)) is not None:
-            attrs["seed"] = seed if seed < 2**63 else str(seed)
-        attrs["options"] = json.dumps(options | result.attrs.pop("options", {}), ensure_ascii=False)
-        result.attrs = attrs | result.attrs
-        return result
+        return with_record(result, name, options)
 
     return recorded

@@ -6,7 +6,7 @@ import numpy as np
 from rich.console import Console
 
 from georel.cli.tables import bullets, table, text
-from georel.results import rows
+from georel.results import codes, rows
 from georel.results.diagnostics import diagnostics
 from georel.results.findings import MEASURES, Finding
 from georel.results.group import costliest, shift, worth_knowing
@@ -68,7 +68,15 @@ def print_summary(reading: Reading, console: Console) -> None:
         title = f"\n{group.name}: calibration of {group.options['limit_state']}"
         console.print(text(title + f", for {group.period.axis}" * bool(group.period.life), "bold"))
         _print(console, rows.designs(reading, group), 2 * _ROWS)
+        _print(console, rows.leading_loads(reading, group), _ROWS)
         _print(console, rows.rule(group))
+    for group in reading.codes:
+        console.print(text(f"\n{group.name}: the factors, and the designs that just meet them", "bold"))
+        _print(console, codes.factors(group))
+        _print(console, codes.designs(reading, group), _ROWS // (4 if reading.codes[1:] else 1))
+    if reading.codes:
+        console.print(text("\nWhat each set of factors achieves", "bold"))
+        _print(console, codes.comparison(reading))
     for group in reading.decisions:
         console.print(text(f"\n{group.name}: the least expected cost", "bold"))
         _print(console, rows.decisions(reading, group), _ROWS)

@@ -18,7 +18,7 @@ from georel.execution.executor import Executor
 from georel.execution.progress import Bar
 from georel.fields.reading import GridTooNarrow
 from georel.problem.definition import Problem
-from georel.problem.realisation import Inputs, plain
+from georel.problem.realisation import Change, Inputs, plain
 from georel.problem.signature import External, Formulas, by_limit_state
 
 
@@ -175,11 +175,11 @@ class Margins:
     def vectorized(self) -> bool:
         return self.problem.vectorized and self.problem.setup.model.vectorized
 
-    def nominal(self, held: Mapping[str, float] | None = None) -> Array:
+    def nominal(self, held: Mapping[str, float] | None = None, change: Change | None = None) -> Array:
         """(Margin, resistance, load) by limit state, each at the section with the least margin."""
         inputs, tables = self.problem.setup, []
         for section in range(inputs.nominal_sections):
-            outputs = self._outputs(inputs.nominal_at(section, held), 1, False)
+            outputs = self._outputs(inputs.nominal_at(section, held, change), 1, False)
             tables.append([_nominal_row(outputs[name]) for name in self.names])
         table = np.array(tables)
         return np.asarray(table[table[..., 0].argmin(axis=0), np.arange(len(self.names))].T)

@@ -6,7 +6,9 @@ another with `.sel`. A result that does not hold what a figure needs raises `Inp
 """
 
 from georel.plot.betas import beta, sweep, sweep_map
-from georel.plot.calibrations import bias, calibration, rule, scan
+from georel.plot.biases import bias, load_tests
+from georel.plot.calibrations import calibration, rule, scan
+from georel.plot.codes import factors, portfolio
 from georel.plot.fields import field_map, realisations, weak_zone
 from georel.plot.reliability import convergence, importance, margin
 from georel.plot.review import cost, information, update, years
@@ -18,12 +20,15 @@ __all__ = [
     "calibration",
     "convergence",
     "cost",
+    "factors",
     "failures",
     "field_map",
     "importance",
     "information",
+    "load_tests",
     "margin",
     "mechanism",
+    "portfolio",
     "realisations",
     "rule",
     "scan",

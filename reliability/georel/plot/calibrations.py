@@ -1,14 +1,12 @@
-"""Calibrations: the load tests, the search for one design, the factors of many, and a rule for them."""
+"""Calibrations: the search for one design, the factors of many, and a rule for them."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from georel.inputs.bias import BiasFit
 from georel.plot import style
 from georel.plot.betas import MOST_ROWS, is_numeric, varied
-from georel.plot.described import Described, described
 from georel.results.group import Group
 from georel.results.reading import Absent, Reading, Result, case_name, choose, label, read
 from georel.status import FARTHEST
@@ -153,31 +151,3 @@ def scan(result: Result, ax: Axes | None = None, *, analysis: str | None = None)
         ax.plot(value, own["beta"], style.marker(number), color=colour, markersize=5, label=name)
     title, x = f"{group.options['limit_state']}: calibration", reading.labelled(group.options["solve_for"])
     return style.finish(ax, title, x, group.period.axis, case=case.case)
-
-
-def bias(result: "Described | BiasFit", ax: Axes | None = None, *, name: str | None = None) -> Axes:
-    """Measured over predicted for each test, with the fitted median and the band of 90% of new cases."""
-    if isinstance(result, BiasFit):
-        from georel.analyses.overview import bias_tests
-
-        name, own, swept = name or "bias", bias_tests(result), False
-    else:
-        reading = described(result)
-        biases = reading.part("biases", "No input is a bias fitted to tests.")
-        name = choose("name", name, list(biases))
-        own, swept = biases[name], bool(reading.overview_case)
-    ax, ratios = style.new_axes(ax), own["ratios"]
-    positions, along = own["positions"], own["along"]
-    if not own["against"]:
-        positions, along = np.arange(len(ratios)) + 1, np.linspace(0.5, len(ratios) + 0.5, len(along))
-        ax.locator_params(axis="x", integer=True)
-    low, median, high = own["quantiles"]
-    ax.axhline(1, color=style.GREY, linewidth=0.8)
-    ax.plot(positions, ratios, "o", color=style.INK, mfc="white", markersize=4, zorder=3, label="tests")
-    ax.plot(along, median, color=style.BLUE, linewidth=1.4, label="fitted median")
-    ax.fill_between(along, low, high, color=style.SKY, alpha=0.35, linewidth=0, label="5% to 95%")
-    if own["against"] and own["used_at"] is not None and not swept:
-        ax.axvline(own["used_at"], color=style.RED, linestyle=":", linewidth=1.3, label="this design")
-    ax.set_ylim(bottom=0)
-    x = own["against"] or "test number"
-    return style.finish(ax, f"{name}: {len(ratios)} tests", x, "measured / predicted")

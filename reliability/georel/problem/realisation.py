@@ -29,6 +29,9 @@ from georel.inputs.kinds import Derived, Layered, RandomField
 from georel.inputs.uncertainties import StatisticalError, Uncertainties
 from georel.problem.signature import External
 
+Change = Callable[[str, int, Any], Any]
+"""From an input's name, a section and its nominal value there to another value, as a partial factor gives."""
+
 
 def plain(value: Any) -> Any:
     """One sample's value as a plain number. A field gives its value at the surface."""
@@ -247,10 +250,10 @@ class Inputs:
             return nodes
         return self._grid_field(name, nodes, rows, partial(_derived_point, formula, dict(values), bare))
 
-    def _nominal_nodes(self, name: str) -> Array:
+    def _nominal_nodes(self, name: str, marginal: Distribution) -> Array:
         """The mean, or the characteristic quantile, as (x, z, y). Without readings it is the same along y."""
         space, field, source = self.space, self.fields[name], self.space.sources[name]
-        marginal, mean = field.marginal, field.mean_at(self.grid["z"][:, None])
+        mean = field.mean_at(self.grid["z"][:, None])
         if marginal.nominal is not None or not source.conditioning:
             varying = {axis for other, _ in space.mixing[name] for axis in space.sources[other].thetas}
             varying |= {"z"} if source.centre else set()
@@ -264,7 +267,12 @@ class Inputs:
 
     @cached_property
     def _nominal_fields(self) -> dict[str, Array]:
-        return {name: self._nominal_nodes(name) for name in self.fields}
+        return {name: self._nominal_nodes(name, own.marginal) for name, own in self.fields.items()}
+
+    @cached_property
+    def _mean_fields(self) -> dict[str, Array]:
+        marginals = {name: replace(own.marginal, characteristic=None) for name, own in self.fields.items()}
+        return {name: self._nominal_nodes(name, own) for name, own in marginals.items()}
 
     @property
     def nominal_sections(self) -> int:
@@ -281,15 +289,31 @@ class Inputs:
         given = self.given[name]
         if not isinstance(given, RandomField):
             return np.full(1, 1.0 if isinstance(given, BiasFit) else given.nominal_value())
-        nodes = self._nominal_fields[name].take([section], axis=2, mode="clip")
+        return self._at_section(name, self._nominal_fields[name], section)
+
+    def mean_of(self, name: str, section: int) -> Any:
+        """The same for a field's mean, where its nominal value is a fractile."""
+        return self._at_section(name, self._mean_fields[name], section)
+
+    def _at_section(self, name: str, nodes: Array, section: int) -> Any:
+        nodes = nodes.take([section], axis=2, mode="clip")
         return nodes[0, 0] if nodes.size == 1 else self._grid_field(name, nodes, 1)
 
-    def nominal_at(self, section: int, held: Mapping[str, float] | None = None) -> dict[str, Any]:
-        """Every input at its nominal value, as one sample, but for those that are `held` at another."""
+    def nominal_at(
+        self, section: int, held: Mapping[str, float] | None = None, change: Change | None = None
+    ) -> dict[str, Any]:
+        """Every input at its nominal value, as one sample, but for those that are `held` at another.
+
+        What is derived from an input follows its `change`.
+        """
         values: dict[str, Any] = {name: np.float64(value) for name, value in (held or {}).items()}
         for name in [name for name in self.given if name not in values]:
-            random = name in self.space.sources
-            values[name] = self.nominal_of(name, section) if random else self._dependent(name, values, 1)
+            own = (
+                self.nominal_of(name, section)
+                if name in self.space.sources
+                else self._dependent(name, values, 1)
+            )
+            values[name] = change(name, section, own) if change else own
         return values
 
     @cached_property

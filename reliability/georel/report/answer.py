@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from georel.results import codes
 from georel.results.diagnostics import Diagnostic
 from georel.results.findings import MEASURES, RANKINGS, Finding, governing, overall
 from georel.results.group import Group, costliest, worth_knowing
@@ -100,6 +101,32 @@ def _calibration_card(reading: Reading, group: Group) -> Card:
     return Card(f"{group.name}: {what}", "\n".join(lines), detail, "list" + " unsure" * (sound < count))
 
 
+def _code_card(group: Group) -> Card:
+    """The factors that were solved for at the last target, or else the range of β."""
+    own = group.targets()[-1]
+    found, word = codes.achieved(own), own["factor_status"]
+    notes = [
+        f"The target of {own['target_beta']:g} is met in {found.met:,} of {plural(found.cases, 'case')}."
+    ] * ("verdict" in own)
+    notes += [f"No design was found for {found.cases - found.designed:,}."] * (found.designed < found.cases)
+    notes += [f"The factors are {word}."] * (word != "ok")
+    look = " unsure" * bool(word != "ok" or np.any(own["status"] != "ok"))
+    if not codes.is_solved(own):
+        return Card(f"{group.name}: {own.period.after('β')}", found.span, " ".join(notes), look)
+    lines = [
+        f"{name} {figure(at['factor'], '.3f')}"
+        for name, at in own.by("factor_name").items()
+        if at["factor_solved"]
+    ]
+    question = own.period.after(f"{group.name}: factors for β = {own['target_beta']:g}")
+    return Card(
+        question,
+        "\n".join(lines[:5] + ["…"] * bool(lines[5:])),
+        " ".join([f"β is {found.span}.", *notes]),
+        "list" + look,
+    )
+
+
 def _decision_cards(reading: Reading, group: Group) -> list[Card]:
     """The best value, and what to find out first."""
     found = group.cases()
@@ -156,4 +183,5 @@ def cards(reading: Reading, found: Sequence[Diagnostic]) -> list[Card]:
     made = [card(reading) for card in (_target_card, _governing_card, _inputs_card) if reading.cases]
     made += [card for group in reading.decisions for card in _decision_cards(reading, group)]
     made += [_calibration_card(reading, group) for group in reading.calibrations]
+    made += [_code_card(group) for group in reading.codes]
     return [*made, _diagnostics_card(reading, found)]

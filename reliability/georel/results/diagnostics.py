@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from georel.results.codes import name_of
 from georel.results.findings import least_reliable_first
 from georel.results.reading import Reading, case_name
 from georel.results.rows import plural
@@ -36,6 +37,7 @@ def _notes(reading: Reading) -> Iterator[tuple[str, str, str]]:
                 subject = "all limit states" if note.startswith("failed") else finding.limit_state
                 yield subject, case_name(finding.case), note
     solved = [(f"{g.name}, β = {d['target_beta']:g}", d) for g in reading.calibrations for d in g.designs()]
+    solved += [(name_of(own), own) for group in reading.codes for own in group.designs()]
     solved += [(group.name, own) for group in reading.decisions for own in group.cases()]
     for subject, own in solved:
         name = case_name(own.case)

@@ -92,7 +92,11 @@ class Group:
 
     def designs(self) -> list[Self]:
         """Of a calibration: each case, once for each target."""
-        return self.along(*self.sweep, "target_beta")
+        return [own for case in self.cases() for own in case.targets()]
+
+    def targets(self) -> list[Self]:
+        """Its part for each target. With one target or none, that may be no dimension."""
+        return self.along("target_beta") if "target_beta" in self.dataset.dims else [self]
 
     @property
     def case(self) -> dict[str, Any]:

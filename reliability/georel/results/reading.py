@@ -22,6 +22,14 @@ def _regular(dataset: xr.Dataset) -> xr.Dataset:
     if "analysis" not in dataset.attrs:
         raise InputError("A figure needs a result of georel, with its attributes.")
     swept = [name for name in json.loads(dataset.attrs.get("sweep", "[]")) if name in dataset.coords]
+    if "factor_solved" in dataset:  # its factors are of all the cases, and its one target needs no dimension
+        dataset = dataset.expand_dims([name for name in swept if name not in dataset.dims])
+        whole = {
+            name: dataset[name].isel(dict.fromkeys(swept, 0), drop=True, missing_dims="ignore")
+            for name in dataset
+            if str(name).startswith("factor")
+        }
+        return dataset.assign(whole).transpose(*swept, ...).assign_attrs(sweep=json.dumps(swept))
     outer = [*swept, *(name for name in ("limit_state", "target_beta") if name in dataset.coords)]
     dataset = dataset.expand_dims([name for name in outer if name not in dataset.dims])
     return dataset.transpose(*outer, ...).assign_attrs(sweep=json.dumps(swept))
@@ -102,6 +110,10 @@ class Reading:
     @property
     def calibrations(self) -> list[Group]:
         return self.having("reduction_factor")
+
+    @property
+    def codes(self) -> list[Group]:
+        return self.having("factor_solved")
 
     @property
     def decisions(self) -> list[Group]:

@@ -187,11 +187,27 @@ def designs(reading: Reading, group: Group) -> Iterable[Row]:
             number("target β", own["target_beta"], "g"),
             number(reading.labelled(group.options["solve_for"]), own["value"]),
             number("reduction factor", own["reduction_factor"], ".3f"),
+            Cell("leading load", own.get("leading_load", "")),
+            number("β by FORM", own["beta_form"], ".2f"),
             number("β reached", own["beta"], ".2f"),
             number("β by the rule", own["rule_beta"], ".2f"),
             number("customary β", own["customary_beta"], ".2f"),
             status(own["status"]),
         ]
+
+
+def leading_loads(reading: Reading, group: Group) -> Iterable[Row]:
+    """A row for each load of each design of a calibration with companions."""
+    for design in group.designs() if "leading" in group else ():
+        for name, own in design.by("leading").items():
+            yield [
+                *case_cells(reading, own.case),
+                number("target β", own["target_beta"], "g"),
+                Cell("leading load", name, "name"),
+                number(reading.labelled(group.options["solve_for"]), own["leading_value"]),
+                *(number(key, at["leading_partial_factor"], ".3f") for key, at in own.by("input").items()),
+                number("its ψ", own["combination_factor"], ".3f"),
+            ]
 
 
 def rule(group: Group) -> Iterable[Row]:

@@ -11,7 +11,7 @@ from georel.results.findings import Finding
 from georel.results.group import Group, savings
 from georel.results.reading import Reading, Result, read
 
-_OF_A_DESIGN = ("value", "reduction_factor", "beta", "status", "message")
+_OF_A_DESIGN = ("value", "reduction_factor", "beta", "beta_form", "leading_load", "status", "message")
 _OF_A_RULE = ("rule_reduction_factor", "rule_beta", "customary_beta")
 
 
@@ -67,13 +67,19 @@ def _finding_row(finding: Finding, target: float | None) -> dict[str, Any]:
 
 def _design_row(design: Group) -> dict[str, Any]:
     return {
-        "limit_state": design.options["limit_state"],
+        "limit_state": design.options.get("limit_state"),
         "analysis": design.name,
         "target_beta": design["target_beta"],
         **({"period": design.period.words} if design.period.life else {}),
         "solve_for": design.options["solve_for"],
         **{name: design[name] for name in _OF_A_DESIGN + _OF_A_RULE if name in design},
     }
+
+
+def _code_row(design: Group) -> dict[str, Any]:
+    factors = "; ".join(f"{name} {own['factor']:.4g}" for name, own in design.by("factor_name").items())
+    row = _design_row(design) | {"factors": factors, "factor_status": design["factor_status"]}
+    return row | {name: design[name] for name in ("verdict", "governs", "case_weight") if name in design}
 
 
 def _cell(value: Any) -> str:
@@ -104,6 +110,7 @@ def summary_csv(result: Result) -> bytes:
     reading = read(result)
     rows = [(own.case, _finding_row(own, reading.target)) for case in reading.cases for own in case]
     rows += [(own.case, _design_row(own)) for group in reading.calibrations for own in group.designs()]
+    rows += [(own.case, _code_row(own)) for group in reading.codes for own in group.designs()]
     rows += [(own.case, _decision_row(own)) for group in reading.decisions for own in group.cases()]
     names = list(dict.fromkeys(name for _, row in rows for name in row))
     header = [f"{name}_swept" if name in names else name for name in rows[0][0]]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from georel.analyses.records import CASE, Dimension
+from georel.analyses.records import CASE, Dimension, checked_weights
 from georel.errors import GeorelError, InputError, located, suggest
 from georel.execution.executor import one_blas_thread
 from georel.files.cells import TRUTH
@@ -22,6 +22,7 @@ from georel.problem.definition import Problem, moved
 from georel.validation import number
 
 MOST, _MOST_SWEPT = 200_000, 20
+WEIGHT = "weight"
 _NAME_COLUMNS = ("case", "name", "id")
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remarks")
 _EXTENTS = [field.name for field in fields(Domain)]
@@ -141,17 +142,27 @@ def _cells(table: Table, column: str, now: Any) -> list[Any]:
     ]
 
 
-def listed(path: Path, current: Mapping[str, Any], units: Mapping[str, str], **reading: Any) -> Dimension:
-    """A case for each row. A blank cell keeps the input's entry or default, which `current` holds."""
+def listed(
+    path: Path, current: Mapping[str, Any], units: Mapping[str, str], weight: str | None, **reading: Any
+) -> Dimension:
+    """A case for each row. A blank cell keeps the input's entry or default, which `current` holds.
+
+    The column `weight` says how common each case is: by default that of this name, unless an input has it.
+    """
     names = list(current)
     parameters = [f"{n}.{k}" for n, v in current.items() if isinstance(v, dict) for k in v]
-    table = read_table(path, expect=[*names, *_NAME_COLUMNS, *parameters], **reading)
+    table = read_table(path, expect=[*names, weight or WEIGHT, *_NAME_COLUMNS, *parameters], **reading)
     if len(table) > MOST:
         raise InputError(f"cases.file: {path} has {len(table):,} cases, and the limit is {MOST:,}.")
     labels: list[Any] = list(range(1, len(table) + 1))
     columns: dict[str, str] = {}
     changes: list[dict[str, Any]] = [{} for _ in labels]
-    for column in table.columns:
+    if weight is None and WEIGHT not in map(str.lower, names):
+        weight = table.find(WEIGHT)
+    weights = None
+    if weight is not None:
+        weights = checked_weights(f"{path}: the column '{weight}'", table.numbers(weight).tolist())
+    for column in (own for own in table.columns if weight is None or own != table.find(weight)):
         head, dot, rest = (part.strip() for part in column.partition("."))
         alike = [name for name in names if name.lower() == head.lower()]
         head = head if head in names else alike[0] if len(alike) == 1 else head.lower()
@@ -172,7 +183,7 @@ def listed(path: Path, current: Mapping[str, Any], units: Mapping[str, str], **r
         raise InputError(
             f"{path}: it needs at least one row, and a different name for each case if it names them."
         )
-    return Dimension(CASE, labels, changes)
+    return Dimension(CASE, labels, changes, weights)
 
 
 def target(key: str) -> str:

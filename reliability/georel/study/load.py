@@ -165,7 +165,7 @@ def load_study(path: Path, out: Path | None = None) -> Study:
         dimensions = []
         if rows := table.cases:
             units = {name: known.unit for name, known in model.inputs.items()} | _labels(table.inputs, "unit")
-            dimensions.append(cases.listed(folder / rows.file, current, units, **rows.reading))
+            dimensions.append(cases.listed(folder / rows.file, current, units, rows.weight, **rows.reading))
         dimensions += cases.swept(table.sweep, list(current))
         built = list(_cases(table, model, folder, dimensions))
         if (first := built[0].error) and all(case.error for case in built):

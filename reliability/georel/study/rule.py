@@ -1,126 +1,104 @@
-"""One design rule for many calibrated situations: a single reduction factor, or a short curve of them."""
+"""One design rule for many calibrated situations: a single reduction factor, or a short curve of them.
 
-from collections.abc import Sequence
+It is a code whose only factor is on the resistance, and is fitted as any other.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 import xarray as xr
-from scipy.special import ndtri
 
 from georel.analyses.calibration import BY_CHECK, TARGET
-from georel.analyses.designs import Designs
-from georel.analyses.labels import texts
-from georel.analyses.records import Record
+from georel.analyses.partial_factors import case_weights, fitted
+from georel.analyses.portfolio import Fitted, Portfolio, Runner
+from georel.analyses.records import Dimension, Outcome, Record, stack
 from georel.contract import Array
-from georel.errors import InputError, suggest
+from georel.design.code_format import RESISTANCE, Term
+from georel.errors import GeorelError, InputError, suggest
 from georel.inputs.expressions import parse
 from georel.problem.definition import Problem
-from georel.problem.realisation import plain
-from georel.status import FARTHEST
+from georel.study.cases import Case
 from georel.study.schema import RuleTable
+
+_WIDER = 3.0
+"""The rule may lie this many times beyond the factors of the situations."""
 
 
 def position(rule: RuleTable, problem: Problem, solve_for: str) -> float:
     """Where a situation lies on the rule's curve, from its nominal values."""
-    formula, inputs = parse(rule.against or "0"), problem.setup
-    values = {**inputs.signature.defaults, **inputs.nominal}
-    for name in formula.names:
-        if name == solve_for or name not in values:
-            raise InputError(
-                f"rule.against cannot use '{name}'. {suggest(name, values.keys() - {solve_for})}"
-            )
-    return float(plain(np.asarray(formula(values))))
+    formula, known = parse(rule.against or "0"), problem.setup.nominal_numbers.keys() - {solve_for}
+    for name in (name for name in formula.names if name not in known):
+        raise InputError(f"rule.against cannot use '{name}'. {suggest(name, known)}")
+    return Term(RESISTANCE, "", [], formula, []).position(problem.setup)
 
 
-def _calibrated(record: Record, target: int) -> float:
-    """The factor that gives the calibrated design, where a rule puts it on every limit state aimed at."""
-    return float(np.max(record.values.get(BY_CHECK, record.values["reduction_factor"])[target]))
-
-
-def _curve(record: Record, target: int) -> tuple[Array, Array]:
-    """β less its target against ln(factor), from the scan, moved to pass through the calibrated factor."""
-    factors, betas = (np.array(record.values[f"scan_{name}"]) for name in ("reduction_factor", "beta"))
-    usable = np.isfinite(factors) & (factors > 0) & (np.abs(betas) < FARTHEST)
-    own = np.log(_calibrated(record, target))
-    order = np.argsort(factors[usable])
-    logs, betas = np.log(factors[usable][order]), betas[usable][order]
-    if len(logs) < 2 or not np.isfinite(own) or betas[0] <= betas[-1]:
-        return np.empty(0), np.empty(0)
-    slope = (betas[-1] - betas[0]) / (logs[-1] - logs[0])
-    logs = np.concatenate([[logs[0] - 20], logs, [logs[-1] + 20]])
-    betas = np.concatenate([[betas[0] - 20 * slope], betas, [betas[-1] + 20 * slope]])
-    return logs, betas - np.interp(own, logs, betas)
-
-
-def _fit(weights: Array, curves: Sequence[tuple[Array, Array]], own: Array, never_below: bool) -> Array:
-    """The factors at the knots. `weights` (situation, knot) interpolates between them."""
-
-    def misfit(factors: Array) -> float:
-        logs = np.log(weights @ factors)
-        return float(np.mean([np.interp(log, *curve) ** 2 for log, curve in zip(logs, curves, strict=True)]))
-
-    limits = [{"type": "ineq", "fun": lambda factors: own - weights @ factors}] if never_below else []
-    start = np.full(weights.shape[1], own.min())
-    bounds = [(own.min() / 100, own.max() * 100)] * len(start)
-    factors: Array = scipy.optimize.minimize(
-        misfit, start, method="SLSQP", bounds=bounds, constraints=limits, options={"ftol": 1e-10}
-    ).x
-    return factors * min(float((own / (weights @ factors)).min()), 1.0) if never_below else factors
-
-
-def fit_rule(rule: RuleTable, records: dict[int, Record], positions: Array) -> tuple[Array, Array, Array]:
-    """The knots, the factors there as (target, knot), and each situation's factor as (situation, target)."""
-    known = positions[np.isfinite(positions)]
-    knots = np.linspace(known.min(), known.max(), min(rule.points, len(np.unique(known))))
-    weights = np.stack([np.interp(positions, knots, unit) for unit in np.eye(len(knots))], axis=1)
-    targets = len(next(iter(records.values())).labels[TARGET])
-    factors = np.full((targets, len(knots)), np.nan)
-    for target in range(targets):
-        curves = {i: _curve(record, target) for i, record in records.items()}
-        used = [i for i, (logs, _) in curves.items() if logs.size]
-        if used and np.linalg.matrix_rank(weights[used]) == len(knots):
-            own = np.array([_calibrated(records[i], target) for i in used])
-            factors[target] = _fit(weights[used], [curves[i] for i in used], own, rule.fit == "never_below")
-    return knots, factors, weights @ factors.T
-
-
-def _design(designs: Designs, between: Sequence[float], factor: float) -> float:
-    """The value that uses up a reduction factor exactly, or NaN if none between the ends does."""
-
-    def excess(value: float) -> float:
-        return min(designs.reduction_factor(value), 1e6) - factor
-
-    if excess(between[0]) * excess(between[1]) <= 0:
-        return float(scipy.optimize.brentq(excess, *between))
-    return np.nan
-
-
-def check_rule(
-    problem: Problem,
-    *,
-    factors: list[float],
-    position: float,
-    calibration: dict[str, Any],
-    customary: float | None,
-) -> xr.Dataset:
-    """The β that a situation gets when it is designed to each factor, and to the customary safety factor."""
-    designs, cov = Designs.of(problem, calibration), calibration.get("target_cov", 0.02)
-    rows, statuses = [], []
-    for factor in [*factors, designs.load_factor / customary if customary else np.nan]:
-        value, beta, status = _design(designs, calibration["between"], factor), np.nan, "unconverged"
-        if np.isfinite(value):
-            estimate = designs.estimate(value, cov, stream=2)
-            beta, status = -ndtri(estimate.pf), estimate.status
-        rows.append((value, beta))
-        statuses.append(status)
-    values, betas = np.array(rows).T
-    variables: dict[str, Any] = {
-        "rule_reduction_factor": (TARGET, factors),
-        "rule_value": (TARGET, values[:-1]),
-        "rule_beta": (TARGET, betas[:-1]),
-        "rule_status": (TARGET, texts(statuses[:-1])),
+def _variables(prefix: str, found: Sequence[Fitted], case: int, dims: list[str]) -> dict[str, Any]:
+    blank = {"value": np.nan, "beta": np.nan, "status": "unconverged"}
+    outcomes = (own.outcomes[case] if own.outcomes else None for own in found)
+    rows = [own.values if isinstance(own, Record) else blank for own in outcomes]
+    return {
+        f"{prefix}_{key}": (dims, np.array([row[key] for row in rows])[slice(None) if dims else 0])
+        for key in blank
     }
-    if customary:
-        variables |= {"customary_value": values[-1], "customary_beta": betas[-1], "customary_status": status}
-    return xr.Dataset(variables | {"rule_position": position})
+
+
+def with_rule(
+    rule: RuleTable,
+    calibration: Mapping[str, Any],
+    cases: Sequence[Case],
+    dimensions: Sequence[Dimension],
+    results: list[Outcome],
+    run: Runner,
+) -> tuple[xr.Dataset, dict[str, GeorelError]]:
+    """The `results` of a calibration, with each case designed by the rule and by the customary safety factor.
+
+    Also the errors of the cases that could not be.
+    """
+    records = {index: own for index, own in enumerate(results) if isinstance(own, Record)}
+    positions = {index: position(rule, cases[index].problem, calibration["solve_for"]) for index in records}
+    distinct = np.unique(list(positions.values()))
+    knots = np.linspace(distinct[0], distinct[-1], min(rule.points, len(distinct)))
+    options = {**calibration, "fit": rule.fit, "point_fractiles": True}
+    load_factor, targets = options.pop("load_factor", 1.0), list(options[TARGET])
+
+    def portfolio(factor: Any) -> Portfolio:
+        return Portfolio(
+            [case.name for case in cases], case_weights(dimensions), run, options | {RESISTANCE: factor}
+        )
+
+    factors: Array = np.full((len(targets), len(knots)), np.nan)
+    found, own = (
+        [Fitted(factors[0], "unconverged", "", [], [], [])] * len(targets),
+        np.concatenate(
+            [np.ravel(own.values.get(BY_CHECK, own.values["reduction_factor"])) for own in records.values()]
+        ),
+    )
+    if (own := own[np.isfinite(own) & (own > 0)] / load_factor).size:
+        ends = [float(own.min() / _WIDER), float(own.max() * _WIDER)]
+        curve = {"against": rule.against, "at": knots.tolist(), "values": [ends] * len(knots)}
+        found = fitted(whole := portfolio(curve if len(knots) > 1 else ends), targets)
+        factors = load_factor * np.array(
+            [np.where(np.isin(whole.code.names, f.undecided), np.nan, f.factors) for f in found]
+        )
+    customary = fitted(portfolio(1 / rule.safety_factor), []) if rule.safety_factor else []
+    for index, record in records.items():
+        variables = _variables("rule", found, index, [TARGET]) | {"rule_position": positions[index]}
+        variables["rule_reduction_factor"] = (
+            TARGET,
+            [np.interp(positions[index], knots, own) for own in factors],
+        )
+        variables |= _variables("customary", customary, index, []) if customary else {}
+        results[index] = record.joined(Record.of(xr.Dataset(variables), True))
+    dataset = (
+        stack(results, dimensions).assign_coords(rule_knot=knots).assign_attrs(rule=rule.model_dump_json())
+    )
+    dataset["rule_factor"] = (TARGET, "rule_knot"), factors
+    notes = [
+        f"The rule for β = {target:g}: {own.message}"
+        for target, own in zip(targets, found, strict=True)
+        if own.message
+    ]
+    dataset.attrs["warnings"] = "\n".join([*notes, *dataset.attrs["warnings"].splitlines()])
+    outcomes = (pair for own in (*found, *customary) for pair in zip(cases, own.outcomes, strict=False))
+    return dataset, {case.name: error for case, error in outcomes if isinstance(error, GeorelError)}

@@ -3,8 +3,10 @@
 import json
 import logging
 import threading
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,9 +15,11 @@ import numpy as np
 import xarray as xr
 
 import georel
-from georel.analyses.calibration import TARGET
+from georel.analyses.code_case import designed
 from georel.analyses.designs import Designs
 from georel.analyses.overview import affordable_samples, overview, shown_case
+from georel.analyses.partial_factors import NAME as PARTIAL_FACTORS
+from georel.analyses.partial_factors import calibrated, check_code
 from georel.analyses.records import Outcome, Record, stack
 from georel.analyses.running import check_problem
 from georel.errors import GeorelError, InputError, ModelError
@@ -31,11 +35,12 @@ from georel.problem.intent import target_doubt
 from georel.results.file import FORMAT_VERSION
 from georel.results.reading import Reading
 from georel.study import rule
+from georel.study.cases import WEIGHT
 from georel.study.effects import without_effect
 from georel.study.load import Study, load_study
 from georel.study.output import opened, write_outputs
 from georel.study.saved import versions
-from georel.study.schema import Analysis, RuleTable, parse_study
+from georel.study.schema import Analysis, parse_study
 from georel.study.work import Piece, Work
 
 _LOG = logging.getLogger("georel")
@@ -62,7 +67,7 @@ def check_analyses(study: Study, failed: Container[str] = (), calling: bool = Tr
             if analysis.kind != "evaluate":
                 check_step(problem)
             if "solve_for" in (options := analysis.options):
-                Designs.of(problem, options)
+                (check_code if analysis.kind == PARTIAL_FACTORS else Designs.of)(problem, options)
             if analysis.kind == "risk":
                 costs_of(problem, Margins.of(problem).names, options)
             if analysis.rule:
@@ -73,49 +78,62 @@ def check_analyses(study: Study, failed: Container[str] = (), calling: bool = Tr
             continue  # a fault of the model, which the run reports case by case
 
 
-def _with_rule(
-    work: Work, given: RuleTable, calibration: dict[str, Any], results: list[Outcome]
-) -> xr.Dataset:
-    cases, solve_for = work.study.cases, calibration["solve_for"]
-    records = {index: result for index, result in enumerate(results) if isinstance(result, Record)}
-    positions = [np.nan if case.error else rule.position(given, case.problem, solve_for) for case in cases]
-    knots, factors, own = rule.fit_rule(given, records, np.array(positions))
-    check = {"calibration": calibration, "customary": given.safety_factor}
-    options = {i: {"factors": own[i].tolist(), "position": positions[i], **check} for i in records}
-    checks = work.outcomes([(cases[index], Piece(rule.check_rule, options[index])) for index in records])
-    for index, found in zip(records, checks, strict=True):
-        if isinstance(found, Record):
-            results[index] = records[index].joined(found)
-        else:
-            work.failed[cases[index].name] = str(found)
-    dataset = stack(results, work.study.dimensions)
-    dataset["rule_factor"] = ((TARGET, "rule_knot"), factors)
-    return dataset.assign_coords(rule_knot=knots).assign_attrs(rule=given.model_dump_json())
+def _run(
+    work: Work, piece: Callable[..., xr.Dataset], requests: Mapping[int, dict[str, Any]]
+) -> list[Outcome]:
+    """One round of an analysis of all the cases together. Only the last counts as an analysis of a case."""
+    pieces = [(work.study.cases[index], Piece(piece, options)) for index, options in requests.items()]
+    return work.outcomes(pieces, counted=piece is designed)
 
 
 def _group(work: Work, analysis: Analysis, results: list[Outcome]) -> xr.Dataset:
-    cases = work.study.cases
-    errors = {c.name: str(r) for c, r in zip(cases, results, strict=True) if isinstance(r, GeorelError)}
+    """`results` are by case. An analysis of all the cases together has none yet, and they are added."""
+    cases, dimensions, dataset = work.study.cases, work.study.dimensions, None
+    if analysis.kind == PARTIAL_FACTORS:
+        names = [case.name for case in cases]
+        dataset, results[:] = calibrated(names, dimensions, partial(_run, work), analysis.options)
+    errors = {c.name: r for c, r in zip(cases, results, strict=True) if isinstance(r, GeorelError)}
     if isinstance(first := results[0], GeorelError) and len(errors) == len(results):
         raise type(first)(f"{cases[0].name}: {first}")
-    work.failed |= errors
     if analysis.rule:
-        return _with_rule(work, analysis.rule, analysis.options, results)
-    return stack(results, work.study.dimensions)
+        dataset, more = rule.with_rule(
+            analysis.rule, analysis.options, cases, dimensions, results, partial(_run, work)
+        )
+        errors = more | errors
+    work.failed |= {name: str(error) for name, error in errors.items()}
+    return stack(results, dimensions) if dataset is None else dataset
 
 
 def _results(work: Work) -> xr.DataTree:
     study, count = work.study, len(work.study.cases)
-    pieces = [Piece(getattr(georel, own.kind), own.options) for own in study.analyses.values()]
-    outcomes = work.outcomes([(case, piece) for piece in pieces for case in study.cases])
-    groups = {
-        name: _group(work, analysis, outcomes[index * count : (index + 1) * count])
-        for index, (name, analysis) in enumerate(study.analyses.items())
-    }
+    apart = {name: own for name, own in study.analyses.items() if own.kind != PARTIAL_FACTORS}
+    pieces = [Piece(getattr(georel, own.kind), own.options) for own in apart.values()]
+    found = iter(work.outcomes([(case, piece) for piece in pieces for case in study.cases]))
+    results = {name: list(islice(found, count * (name in apart))) for name in study.analyses}
+    groups = {name: _group(work, analysis, results[name]) for name, analysis in study.analyses.items()}
+    outcomes = [outcome for own in results.values() for outcome in own]
     solved = [own.options.get("solve_for") for own in study.analyses.values()]
     idle = list(without_effect(study.dimensions, outcomes, solved))
+    idle += _weight_notes(study)
     attrs = _provenance(work, groups, idle) | _overview(work, groups)
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def _weight_notes(study: Study) -> list[str]:
+    """Where a column `weight` may have been meant as the other kind."""
+    if not study.table.cases:
+        return []
+    listed, weighing = (
+        study.dimensions[0],
+        any(a.rule or a.kind == PARTIAL_FACTORS for a in study.analyses.values()),
+    )
+    if weighing and listed.weights is None and any(WEIGHT in own for own in listed.changes):
+        return [
+            "The column 'weight' sets the input of that name, so all the cases count alike. To weight them, "
+            'name another column under [cases], as in weight = "share".'
+        ]
+    idle = "The cases have weights, but only partial_factors and a rule use them."
+    return [idle] * (listed.weights is not None and not weighing)
 
 
 def _provenance(work: Work, groups: dict[str, xr.Dataset], of_the_run: list[str]) -> dict[str, Any]:

@@ -73,6 +73,7 @@ class FileTable(Table):
 
 class CasesTable(FileTable):
     file: str
+    weight: str | None = None
 
 
 class BiasTable(FileTable):
@@ -228,6 +229,7 @@ def _analysis(name: str, table: dict[str, Any], study: StudyTable) -> Analysis:
         )
     rule = options.pop("rule", None) if kind == "calibrate" else None
     parameters = dict(list(inspect.signature(getattr(georel, kind)).parameters.items())[1:])
+    parameters.pop("weights", None)  # they are a column of the cases
     for key in options.keys() - parameters.keys():
         known = [*parameters, *["rule"] * (kind == "calibrate")]
         hint = suggest(key, known) if known else "It has no options."

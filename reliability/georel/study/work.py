@@ -35,7 +35,14 @@ _LONG = 20.0
 """A case that may take more seconds than this is driven, so that a killed worker loses only a block."""
 _SHORT = 0.5
 """One that takes fewer is not worth spreading, even if workers stand idle."""
-_USUAL = {"evaluate": 1, "calibrate": 500_000, "sobol": 200_000, "monte_carlo": 100_000}
+_USUAL = {
+    "evaluate": 1,
+    "calibrate": 500_000,
+    "linearised": 100_000,
+    "designed": 50_000,
+    "sobol": 200_000,
+    "monte_carlo": 100_000,
+}
 _SOUND = {"ok", "imprecise", "bound"}
 
 
