@@ -20,7 +20,14 @@ from georel.analyses.designs import Designs
 from georel.analyses.labels import INPUT, INVALID, Variables, dataset, texts
 from georel.contract import Array
 from georel.design import root_finding as root
-from georel.design.characteristic import averaged, characteristic, nodes, variance_reduction, weakest
+from georel.design.characteristic import (
+    averaged,
+    characteristic,
+    nodes,
+    variance_reduction,
+    weakest,
+    with_fractiles,
+)
 from georel.design.code_format import CodeFormat
 from georel.design.factor_fit import Response
 from georel.design.factored_check import SATURATED, FactoredCheck, Shares
@@ -62,6 +69,7 @@ class CodeCase:
             CodeFormat.of(options),
             options["between"],
         )
+        problem = with_fractiles(problem, options.get("characteristic") or {})
         self.fields = [] if options.get("point_fractiles") else averaged(problem.setup)
         designs = Designs.of(problem, options)
         self.designs = designs if self.code.free or self.fields else replace(designs, between=None)
@@ -97,7 +105,8 @@ class CodeCase:
         """Whether they had to be found at this design."""
         gaps = np.array([own - value for own, _ in self.known.shares]) / (abs(value) or self._span)
         beside = all(((side * gaps > 0) & (side * gaps < _BESIDE)).any() for side in (1, -1))
-        if not self.fields or beside or (np.abs(gaps) < _NEAR).any():
+        near = _NEAR if self.designs.problem.setup.model.prepare is None else _BESIDE / 2  # its Γ is rougher
+        if not self.fields or beside or (np.abs(gaps) < near).any():
             return False
         setup, states = self.designs.at(value).setup, self.check.states
 

@@ -65,6 +65,12 @@ def _levels(name: str, value: object) -> tuple[float, ...]:
     return levels
 
 
+def _fractiles(name: str, value: object) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a table of inputs and their fractiles, as in {{ su = 0.05 }}.")
+    return {str(key): fraction(f"{name}.{key}", level) for key, level in value.items()}
+
+
 def _rate(name: str, value: object) -> float:
     return fraction(name, value) if number(name, value) else 0.0
 
@@ -107,6 +113,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("multiply", "divide", "combination_factors"), checked_factors),
     "resistance_factor": checked_factor,
     "combinations": checked_combinations,
+    "characteristic": _fractiles,
     "friction_angles": _names,
     "fit": partial(choice, known=("closest", "never_below")),
     "target_period": partial(choice, known=("life", "annual")),

@@ -185,6 +185,7 @@ def partial_factors(
     divide: Mapping[str, Factor] | None = None,
     resistance_factor: Factor = 1.0,
     fit: str = "closest",
+    characteristic: Mapping[str, float] | None = None,
     combinations: Mapping[str, Mapping[str, Any]] | None = None,
     combination_factors: Mapping[str, Factor] | None = None,
     companions: Companions | None = None,
@@ -201,6 +202,9 @@ def partial_factors(
     `problem` is one case, or a list or a dict of them with their `weights`. Each is designed, by the `value`
     of `solve_for`, to just meet the check at factored nominal values. A factor that is a number is held, and
     one that is a range is solved for. With all of them held, `beta` shows what an existing code achieves.
+
+    `characteristic` gives this code's own fractiles for any inputs. A field's is that of the average which
+    the model reads. A friction angle is factored on its tangent, and `friction_angles` says which those are.
 
     A design must meet each of several `combinations`, which are named tables of further factors.
     `combination_factors` are the ψ of the variable loads, which lead in turn. `companions` gives those loads'

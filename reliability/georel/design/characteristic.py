@@ -7,17 +7,21 @@ exact for a weighted average, and Γ is then close to Vanmarcke's variance reduc
 errors that the whole field shares, and the weakness that a slip surface seeks out, so it may exceed 1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from georel.contract import Array, UniformField
+from georel.errors import InputError, suggest
 from georel.events.event import Event
 from georel.fields.layers import LayeredField
 from georel.fields.reading import GridField
 from georel.fields.space import swapped
+from georel.inputs.distribution import Distribution
+from georel.inputs.kinds import RandomField
+from georel.problem.definition import Problem
 from georel.problem.realisation import Inputs
 from georel.reliability.job import Job, numbered
 
@@ -33,6 +37,19 @@ def mapped(value: Any, change: Callable[[Any], Any]) -> Any:
         point = value.point
         return replace(value, values=change(value.values), point=point and (lambda z, x: change(point(z, x))))
     return UniformField(change(value.value)) if isinstance(value, UniformField) else change(value)
+
+
+def with_fractiles(problem: Problem, fractiles: Mapping[str, float]) -> Problem:
+    """With a code's own characteristic values in place of those inputs' nominal ones."""
+    inputs = dict(problem.inputs)
+    for name, level in fractiles.items():
+        if name not in inputs:
+            raise InputError(f"characteristic: '{name}' is not an input. {suggest(name, inputs)}")
+        if not isinstance(own := getattr(inputs[name], "marginal", inputs[name]), Distribution):
+            raise InputError(f"characteristic: '{name}' must be a random variable or a field.")
+        own = replace(own, nominal=None, characteristic=level)
+        inputs[name] = replace(inputs[name], marginal=own) if isinstance(inputs[name], RandomField) else own
+    return replace(problem, inputs=inputs) if fractiles else problem
 
 
 def averaged(inputs: Inputs) -> list[str]:
