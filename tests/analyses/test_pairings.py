@@ -64,6 +64,15 @@ def check_calibration(wall, found):
     assert found.beta.item() == pytest.approx(3.0, abs=0.1) and found.partial_factor.sel(input="storm") > 1
 
 
+def check_factors(wall, found):
+    """One factor and one case, so the design is that of the target, and the factor follows from it."""
+    width, storm = found.value.item(), found.factor.sel(factor_name="storm").item()
+    assert found.status == "ok" and found.factor_status == "ok", found.attrs["warnings"]
+    assert abs(wall.beta(width) - found.beta) <= found.beta_upper - found.beta_lower + ORACLE / 3
+    assert found.beta.item() == pytest.approx(3.0, abs=0.1)
+    assert 5 * storm == pytest.approx(10 + width - wall.losses[-1], rel=2e-3)
+
+
 def check_risk(wall, found):
     least = min(5 + width + 500 * wall.by_year(width)[-1] for width in np.linspace(-2, 5, 281))
     assert found.status in ("ok", "imprecise"), (
@@ -86,10 +95,14 @@ ANALYSES = {
     "polynomial_chaos": ({}, {"samples": 100}, lambda *pair: check_share(*pair, "total_order")),
     "morris": ({"trajectories": 1000}, {"trajectories": 40}, check_morris),
     "calibrate": (*[DESIGN | {"target_beta": 3.0, "target_cov": 0.05}] * 2, check_calibration),
+    "partial_factors": (
+        *[DESIGN | {"target_beta": 3.0, "target_cov": 0.05, "multiply": {"storm": (1.0, 4.0)}}] * 2,
+        check_factors,
+    ),
     "risk": (*[DESIGN | {"cost": "5 + width", "failure_cost": 500.0}] * 2, check_risk),
 }
 """The options on a function, those on a program, and the check."""
-SLOW = {"active_learning", "calibrate", "risk"}
+SLOW = {"active_learning", "calibrate", "partial_factors", "risk"}
 
 
 def check(analysis, wall):

@@ -1,5 +1,6 @@
 """A code calibration: β over the cases under each set of factors, and the factors themselves."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def _places(reading: Reading, x: str | None) -> tuple[Any, str, list[str]]:
     places = {name: place + (not few) for place, name in enumerate(names)}
     return (
         np.array([places[own] for own in values]),
-        x + ", numbered in order" * (not few),
+        x * (x != "case") if few else f"{x}, numbered in order",
         list(map(label, names)) * few,
     )
 
@@ -49,7 +50,7 @@ def portfolio(result: Result, ax: Axes | None = None, *, x: str | None = None) -
         raise Absent("This figure needs a partial_factors analysis.")
     (at, title, names), ax = _places(reading, x), style.new_axes(ax)
     gaps = np.diff(np.unique(at[np.isfinite(at)]))
-    apart = 0.5 * (gaps.min() if gaps.size else 1.0) / len(found)
+    apart = (0.5 if names else 0.25) * (gaps.min() if gaps.size else 1.0) / len(found)
     size, keys = 4.0 if len(at) <= MOST_ROWS else 2.6, dict[str, Any]()
     for number, own in enumerate(found):
         colour, marker, places = (
@@ -91,7 +92,9 @@ def portfolio(result: Result, ax: Axes | None = None, *, x: str | None = None) -
     if targets:
         style.key(ax, "target" + "s" * (len(targets) > 1), color=style.GREY, linestyle="--", linewidth=0.9)
     if names:
-        ax.set_xticks(range(len(names)), [style.literal(name, 72 // len(names)) for name in names])
+        room = 96 // len(names)
+        lines = (textwrap.wrap(style.literal(name, 2 * room - 4), room)[:2] for name in names)
+        ax.set_xticks(range(len(names)), ["\n".join(own) for own in lines])
         ax.set_xlim(-0.5, len(names) - 0.5)
     return style.finish(
         ax, "β of the designs that just meet the check", title, found[0].period.axis, grid="y"

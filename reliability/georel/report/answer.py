@@ -114,7 +114,7 @@ def _code_card(group: Group) -> Card:
     if not codes.is_solved(own):
         return Card(f"{group.name}: {own.period.after('β')}", found.span, " ".join(notes), look)
     lines = [
-        f"{name} {figure(at['factor'], '.3f')}"
+        f"{name}: {figure(at['factor'], '.3f')}"
         for name, at in own.by("factor_name").items()
         if at["factor_solved"]
     ]

@@ -71,7 +71,7 @@ def factors(group: Group) -> Iterable[Row]:
             titles = [f"for β = {at['target_beta']:g}" if is_solved(group) else "value" for at in targets]
             yield [
                 Cell("factor", own["factor_name"], "name"),
-                Cell("it", own["factor_meaning"]),
+                Cell("what it does", own["factor_meaning"]),
                 *(
                     Cell(t, figure(at["factor"], ".3f"), "number" + " strong" * solved)
                     for t, at in zip(titles, targets, strict=True)
