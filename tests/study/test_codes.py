@@ -84,6 +84,15 @@ def test_a_column_weight_still_sets_an_input_of_that_name(tmp_path):
     assert "sets the input of that name" in gr.run_study(write(tmp_path / "s.toml", study)).attrs["warnings"]
 
 
+def test_a_swept_input_may_be_called_factor(tmp_path):
+    study = STUDY.split("[analyses.partial")[0].replace(
+        'cases.file = "cases.csv"', "sweep.factor = [1.0, 2.0]"
+    )
+    study = study.replace('"S"', '"factor * S"').replace("width = 1.0", "width = 1.0\nfactor = 1.0")
+    found = gr.run_study(write(tmp_path / "s.toml", study))["today"]
+    assert found.value.sel(factor_swept=2) == pytest.approx(3) and found.factor.sel(factor_name="R") == 1.5
+
+
 @pytest.mark.slow
 def test_a_cluster_gives_the_same_factors(tmp_path):
     write(tmp_path / "cases.csv", CASES)

@@ -82,6 +82,14 @@ class _Search:
     def crossing(self, target: float) -> tuple[float, int]:
         """The same, with any surrogate trained at each answer until it stands."""
         designs, shift = self.designs, 0.0
+        for _ in range(_TRAININGS if designs.learns and not designs.trained else 0):
+            value, count = self._crossing(target)
+            designs.sketch(value)
+            self.scan()
+            if abs(designs.beta(value, ROUGH, False) - target) < 0.3 or not (
+                count or root.crossings(self.betas, target)
+            ):
+                break
         for _ in range(_TRAININGS if designs.learns else 0):
             value, count = self._crossing(target + shift)
             settled, beta = value in designs.trained, designs.beta(value)

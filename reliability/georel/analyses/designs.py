@@ -167,6 +167,14 @@ class Designs:
 
         return run(self.at(value), self.seed, whole, "Calibration", self._anywhere)
 
+    def sketch(self, value: float) -> None:
+        """Train the surrogate with a few calls at a design that may be far from the answer."""
+        self.run(
+            value,
+            lambda _, job, diagnostics: self._surrogate(job, diagnostics).train(job, value, True),
+            False,
+        )
+
     def _for_period(self, found: Estimate) -> Estimate:
         return found.worst_year if self.target_period == "annual" else found
 

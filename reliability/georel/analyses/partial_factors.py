@@ -23,6 +23,13 @@ from georel.problem.definition import Problem
 from georel.validation import number
 
 NAME, FACTOR = "partial_factors", "factor_name"
+_OF_THE_CODE = (
+    FACTOR,
+    TARGET,
+    "case_weight",
+    "factor",
+    *(f"factor_{n}" for n in ("solved", "meaning", "status", "message")),
+)
 _OF_THE_PROBLEM = ("bias_", "field_")
 """Variables that begin so are the same for every target."""
 
@@ -120,7 +127,7 @@ def calibrated(
         first := outcomes[0], GeorelError
     ):
         raise type(first)(f"{names[0]}: " * bool(names[0]) + str(first)) from first
-    result = stack(outcomes, dimensions)
+    result = stack(outcomes, dimensions, _OF_THE_CODE)
     outer, pick = [TARGET] * listed, slice(None) if listed else 0
     result = result.assign_coords(
         {FACTOR: code.names} | ({TARGET: targets[0]} if targets and not listed else {})

@@ -30,7 +30,7 @@ _RADIUS = 0.7
 """The most that the logarithm of a factor moves in a round."""
 _SETTLED, _CONFIRMED = 0.004, 0.025
 """The factors stand if a step would move no β by more than the first, or after fresh sampling the second."""
-_NAMED = 12
+_MISSED, _NAMED = 0.2, 12
 
 
 class Fitted(NamedTuple):
@@ -179,15 +179,28 @@ class Portfolio:
 
         apart = "The factors are fitted to the other cases." * bool(free and made)
         note("suspect", sentences("These cases could not be run: {}.", apart), sorted(self._errors))
-        lacking = "No design in the range just meets the check for {}, which so does not count as met."
+        lacking = "No design in the range just meets the check for {}. Such a case never counts as met."
         note("suspect", sentences(lacking, apart), sorted(values.keys() - made.keys()))
         if not (free and (responses := {case: own for case, own in responses.items() if case in made})):
             return notes, []
         ignored = "The factors are not fitted to {}, whose design would leave the range. Widen between."
         note("suspect", ignored, sorted(made.keys() - responses.keys()))
-        doubted = [case for case in responses if made[case]["status"] not in ("ok", "imprecise")]
+        never_below, betas = (
+            self.options.get("fit") == "never_below",
+            [responses[case].beta for case in responses],
+        )
+        sound = ("ok", "imprecise", *["bound"] * never_below)
+        doubted = [case for case in responses if made[case]["status"] not in sound]
         note("suspect", "The factors rest on a β that is in doubt, for {}.", doubted)
-        if self.options.get("fit") == "never_below":
+        if min(betas) > target + _MISSED or max(betas) < target - _MISSED:
+            side = "above" if min(betas) > target else "below"
+            notes.append(
+                (
+                    "suspect",
+                    f"β is {side} {target:g} in every case, and no factors were found that bring it nearer.",
+                )
+            )
+        if never_below:
             below = [
                 case
                 for case, own in made.items()

@@ -136,10 +136,13 @@ def _case_columns(dimension: Dimension) -> dict[str, Any]:
     return columns
 
 
-def stack(results: Sequence[Outcome], dimensions: Sequence[Dimension]) -> xr.Dataset:
+def stack(
+    results: Sequence[Outcome], dimensions: Sequence[Dimension], added: Sequence[str] = ()
+) -> xr.Dataset:
     """The cases' results along the sweep's dimensions. A failed case is NaN, with its message.
 
-    A swept name that the analysis also uses, such as `load`, gets the ending `_swept` in that analysis.
+    A swept name that the analysis also uses, such as `load`, gets the ending `_swept` in that analysis. So
+    does one that will be `added` to the result.
     """
     runs = _runs({index: result for index, result in enumerate(results) if isinstance(result, Record)})
     records = [next(iter(run.values())) for run in runs]
@@ -148,7 +151,7 @@ def stack(results: Sequence[Outcome], dimensions: Sequence[Dimension]) -> xr.Dat
     notes = [result.attrs["warnings"] if isinstance(result, Record) else "" for result in results]
 
     def free(name: str) -> str:
-        return f"{name}_swept" if name in {*names, *sizes, "warnings"} else name
+        return f"{name}_swept" if name in {*names, *sizes, *added, "warnings"} else name
 
     outer, shape = [free(d.name) for d in dimensions], [len(d.labels) for d in dimensions]
     variables = {}

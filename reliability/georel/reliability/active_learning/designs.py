@@ -69,8 +69,8 @@ class SharedSurrogate:
         """On the surrogates as they are."""
         return on_surrogates(job, learnt_event(self._event_at(value), self._run, {DESIGNS: value}))
 
-    def train(self, job: Job, value: float) -> None:
-        """Call the model at this design until its pf is settled."""
+    def train(self, job: Job, value: float, rough: bool = False) -> None:
+        """Call the model at this design until its pf is settled, or if `rough` only a few times."""
         run, level = self._run, int(np.abs(self._designs - value).argmin())
         for target in run.targets:
             target.pinned, target.trail = {**target.pinned, **run.features.view.pinned(DESIGNS, level)}, []
@@ -79,8 +79,11 @@ class SharedSurrogate:
             run.far_calls = run.scattered_calls = 0
         run.plan = replace(run.plan, budget=run.calls + self._budget)
         with training(job, run, self._of_level) as tell:
-            run.run(tell)
-        self._radius = max(self._radius, run.radius)
+            if rough:
+                run.sketch(2)
+            else:
+                run.run(tell)
+                self._radius = max(self._radius, run.radius)
 
     def estimate(self, job: Job, value: float) -> tuple[Job, Estimate]:
         """At the design of the last training, with the surrogates' job there."""

@@ -194,6 +194,14 @@ class Learning:
     def begin(self) -> None:
         self.learn(acquisition.first_design(self.features, self.plan.batch, generator(self.plan.key)), False)
 
+    def sketch(self, batches: int) -> None:
+        """A few calls where the targets need them most, with no search for other failure modes."""
+        for _ in range(batches):
+            for target in self.targets:
+                self.look(target)
+            if places := self._next_places(self.targets):
+                self.learn(places, tested=False)
+
     def run(self, tell: Callable[[int, int], None]) -> None:
         if not self.calls:
             self.begin()
