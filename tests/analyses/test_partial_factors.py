@@ -167,6 +167,28 @@ def test_a_case_with_no_design_is_named_and_is_not_met(fit):
     assert "case = silo; case = hut" in found.attrs["warnings"] and "No design" in found.message[1].item()
 
 
+def test_factors_that_start_with_no_design_find_one():
+    """At the middle of the range a limit state fails that no width can mend."""
+    model = CHECK | {"other": {"resistance": "3 * R", "load": "S / 2"}}
+    found = gr.partial_factors(
+        gr.Problem(model, lognormals().inputs), **WIDTH, target_beta=3, divide={"R": (1, 90)}
+    )
+    slope, level = lines([0.2, 0.1])
+    assert found.factor_status == "ok" and factor(found, "R") == pytest.approx(
+        np.exp((3 - level) / slope), rel=0.01
+    )
+
+
+@pytest.mark.parametrize("between", [(1.0, 1.9), (2.05, 2.1)])
+def test_a_target_just_beyond_the_range_of_designs_is_not_ok(between):
+    found = gr.partial_factors(
+        lognormals(), solve_for="width", between=between, target_beta=3, divide={"R": (1, 4)}
+    )
+    assert (
+        found.factor_status == "unconverged" and "between" in found.attrs["warnings"] + found.message.item()
+    )
+
+
 def test_no_factor_is_given_if_no_case_has_a_design():
     found = gr.partial_factors(lognormals(load=900), **WIDTH, target_beta=3, divide={"R": (1, 2)})
     assert np.isnan(factor(found, "R")) and found.factor_status == found.status == "unconverged"
@@ -176,6 +198,7 @@ def test_no_factor_is_given_if_no_case_has_a_design():
 def test_a_range_that_is_too_narrow_says_so(fit, status):
     found = gr.partial_factors(lognormals(), **WIDTH, target_beta=4, divide={"R": (1, 1.5)}, fit=fit)
     assert factor(found, "R") == pytest.approx(1.5) and found.verdict == "not met"
+    assert found.status == ("ok" if fit == "closest" else "unconverged")
     assert found.factor_status == status and "end of its range" in found.attrs["warnings"]
 
 

@@ -55,12 +55,13 @@ def _verdict(values: Mapping[str, Any], target: float) -> str:
     """Met or not met only if the whole interval says so."""
     if np.isnan(values["value"]):
         return "no design"
-    if (
-        values["status"] in ("ok", "imprecise", "bound")
-        and not values["beta_lower"] < target <= values["beta_upper"]
-    ):
-        return "met" if values["beta_lower"] >= target else "not met"
-    return "undecided"
+    if values["beta_upper"] < target and values["status"] != "suspect":
+        return "not met"
+    return (
+        "met"
+        if values["beta_lower"] >= target and values["status"] in ("ok", "imprecise", "bound")
+        else "undecided"
+    )
 
 
 def _of_case(outcomes: Sequence[Outcome], targets: Sequence[float], listed: bool) -> Outcome:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from georel.analyses.code_case import designed, linearised
+from georel.analyses.code_rounds import designed, linearised
 from georel.analyses.records import Outcome, Record
 from georel.contract import Array
 from georel.design.code_format import CodeFormat
@@ -24,6 +24,7 @@ from georel.status import FARTHEST, sentences, worst
 
 Runner = Callable[[Callable[..., xr.Dataset], Mapping[int, dict[str, Any]]], Sequence[Outcome]]
 """Calls a function on the problems of some cases, each with its options."""
+_Note = tuple[str, str]
 
 _ROUNDS, _CHECKS, _PILOT = 25, 3, 10
 _RADIUS = 0.7
@@ -31,6 +32,10 @@ _RADIUS = 0.7
 _SETTLED, _CONFIRMED = 0.004, 0.025
 """The factors stand if a step would move no β by more than the first, or after fresh sampling the second."""
 _MISSED, _NAMED = 0.2, 12
+_UNSETTLED = (
+    "The factors did not settle. The best ones may take a design out of its range, so widen between. Or "
+    "else β or the design jumps with them."
+)
 
 
 class Fitted(NamedTuple):
@@ -107,6 +112,7 @@ class Portfolio:
             if not used:
                 lost.clear()
             responses = {case: Response(*found[case]["response"]) for case in used or found}
+            responses = {c: r._replace(beta=target) if np.isnan(r.beta) else r for c, r in responses.items()}
             step, moved = self._step(responses, point, target, radius)
             if step @ last < 0 and np.abs(step).max() > np.abs(last).max() / 2:
                 step, moved = self._step(responses, point, target, radius := np.abs(last).max() / 2)
@@ -128,100 +134,107 @@ class Portfolio:
                 self._known[case] = known | {"betas": [*apart, [known["value"], beta]]}
         return found
 
+    def _correction(
+        self, checks: Mapping[int, Any], responses: Mapping[int, Response], point: Array, target: float
+    ) -> tuple[Array, float]:
+        """The step that the fresh sampling asks for, and how many times what its error would explain."""
+        step, moved = self._step(self._recalled(checks, responses), point, target, _RADIUS)
+        records = [own["record"].values for own in checks.values()]
+        widths = [width for own in records if np.isfinite(width := own["beta_upper"] - own["beta_lower"])]
+        return step, moved / max(_CONFIRMED, float(np.median(widths or [0.0])))
+
     def fit(self, target: float, start: Array | None = None) -> tuple[Fitted, Array]:
         """And the coordinates of the free factors, from which the next target may `start`."""
         cases, point = range(len(self.names)), self.code.ends.mean(axis=0) if start is None else start
-        responses, settled = dict[int, Response](), True
+        responses, settled, step, excess = dict[int, Response](), True, 0 * point, 0.0
         if self.code.free and len(cases) > 2 * _PILOT:  # a few cases find the way for all
             picks = np.random.default_rng(0).choice(len(cases), _PILOT, replace=False)
             point = self._settle(sorted(picks.tolist()), point, target)[0]
-        for attempt in range(_CHECKS):
+        for _ in range(_CHECKS):
             if self.code.free:
-                point, responses, settled = self._settle(cases, point, target)
+                point, responses, settled = self._settle(cases, point + step, target)
             checks = self._round(designed, cases, point)
-            if not (responses and settled) or attempt == _CHECKS - 1:
+            if not (responses and settled):
                 break
-            step, moved = self._step(self._recalled(checks, responses), point, target, _RADIUS)
-            widths = [
-                own["record"].values["beta_upper"] - own["record"].values["beta_lower"]
-                for own in checks.values()
-            ]
-            if not moved > np.fmax(
-                _CONFIRMED, np.median(np.nan_to_num(widths, posinf=0.0)) if widths else 0.0
-            ):
+            step, excess = self._correction(checks, responses, point, target)
+            if excess <= 1:
                 break
-            point = point + step
         outcomes = [self._errors.get(case) or checks[case]["record"] for case in cases]
         notes, undecided = self._notes(outcomes, responses, point, target)
-        notes += [("unconverged", "The factors did not settle. β or the design may jump with them.")] * (
-            not settled
-        )
-        status, message = worst(["ok", *(own for own, _ in notes)]), sentences(*(words for _, words in notes))
-        tangents = list(dict.fromkeys(name for own in checks.values() for name in own["tangents"]))
         factors = np.clip(self.code.factors(point), *self.code.bounds.T)
         if not any(isinstance(own, Record) and np.isfinite(own.values["value"]) for own in outcomes):
-            factors[self.code.free], status = np.nan, "unconverged"
+            factors[self.code.free] = np.nan
+            notes.append(("unconverged", ""))
+        elif not settled or excess > 2:
+            notes.append(("unconverged", _UNSETTLED))
+        status, message = worst(["ok", *(own for own, _ in notes)]), sentences(*(words for _, words in notes))
+        tangents = list(dict.fromkeys(name for own in checks.values() for name in own["tangents"]))
+        outcomes = [self._judged(own, target) for own in outcomes]
         return Fitted(factors, status, message, outcomes, undecided, tangents), point
+
+    def _falls_short(self, outcome: Outcome, target: float) -> bool:
+        """Whether its β is below the target, where the factors were to hold it above."""
+        if not (self.code.free and self.options.get("fit") == "never_below" and isinstance(outcome, Record)):
+            return False
+        return bool(outcome.values.get("beta_form", outcome.values["beta_upper"]) < target - _CONFIRMED)
+
+    def _judged(self, outcome: Outcome, target: float) -> Outcome:
+        if not (isinstance(outcome, Record) and self._falls_short(outcome, target)):
+            return outcome
+        message = sentences(
+            f"No factors and design in their ranges bring β up to {target:g}.", outcome.values["message"]
+        )
+        return replace(outcome, values=outcome.values | {"status": "unconverged", "message": message})
 
     def _named(self, cases: Sequence[int]) -> str:
         return first_few([self.names[case] for case in cases], _NAMED, "; ") or "the case"
 
     def _notes(
         self, outcomes: Sequence[Outcome], responses: Mapping[int, Response], point: Array, target: float
-    ) -> tuple[list[tuple[str, str]], list[str]]:
+    ) -> tuple[list[_Note], list[str]]:
         """What qualifies the factors as a whole, and those of them that the cases do not decide."""
         values = {case: own.values for case, own in enumerate(outcomes) if isinstance(own, Record)}
         made = {case: own for case, own in values.items() if np.isfinite(own["value"])}
-        free, notes = [self.code.names[row] for row in self.code.free], list[tuple[str, str]]()
-
-        def note(status: str, words: str, cases: Sequence[int]) -> None:
-            notes.extend([(status, words.replace("{}", self._named(cases)))] * bool(cases))
-
-        apart = "The factors are fitted to the other cases." * bool(free and made)
-        note("suspect", sentences("These cases could not be run: {}.", apart), sorted(self._errors))
+        used = {case: own for case, own in responses.items() if case in made}
+        never_below = bool(used) and self.options.get("fit") == "never_below"
+        sound = ("ok", "imprecise", *["bound"] * (never_below or not used))
+        apart = " The factors are fitted to the other cases." * bool(used)
         lacking = "No design in the range just meets the check for {}. Such a case never counts as met."
-        note("suspect", sentences(lacking, apart), sorted(values.keys() - made.keys()))
-        if not (free and (responses := {case: own for case, own in responses.items() if case in made})):
-            return notes, []
         ignored = "The factors are not fitted to {}, whose design would leave the range. Widen between."
-        note("suspect", ignored, sorted(made.keys() - responses.keys()))
-        never_below, betas = (
-            self.options.get("fit") == "never_below",
-            [responses[case].beta for case in responses],
-        )
-        sound = ("ok", "imprecise", *["bound"] * never_below)
-        doubted = [case for case in responses if made[case]["status"] not in sound]
-        note("suspect", "The factors rest on a β that is in doubt, for {}.", doubted)
-        if min(betas) > target + _MISSED or max(betas) < target - _MISSED:
-            side = "above" if min(betas) > target else "below"
+        by_case = {
+            "These cases could not be run: {}." + apart: self._errors,
+            lacking + apart: values.keys() - made,
+            ignored: made.keys() - used if used else (),
+            "β is in doubt for {}.": [case for case, own in made.items() if own["status"] not in sound],
+        }
+        notes = [
+            ("suspect", words.format(self._named(sorted(cases)))) for words, cases in by_case.items() if cases
+        ]
+        if below := [case for case in made if self._falls_short(outcomes[case], target)]:
             notes.append(
-                (
-                    "suspect",
-                    f"β is {side} {target:g} in every case, and no factors were found that bring it nearer.",
-                )
+                ("unconverged", f"β stays below {target:g} for {self._named(below)}. Widen the ranges.")
             )
-        if never_below:
-            below = [
-                case
-                for case, own in made.items()
-                if own.get("beta_form", own["beta_upper"]) < target - _CONFIRMED
-            ]
-            note("unconverged", f"β stays below {target:g} for {{}}. Widen the factors' ranges.", below)
-        undecided, words = confounded(
-            Linearised.of(list(responses.values()), self.weights[list(responses)]), free
+        if not used:
+            return notes, []
+        words, undecided = self._doubts(
+            Linearised.of(list(used.values()), self.weights[list(used)]), point, target
         )
-        notes += [("suspect", words)] * bool(words) + [("suspect", target_doubt(target))] * bool(
-            target_doubt(target)
-        )
+        return notes + [("suspect", own) for own in words if own], undecided
+
+    def _doubts(self, model: Linearised, point: Array, target: float) -> tuple[list[str], list[str]]:
+        """Of the fit itself, with the factors that it does not decide."""
+        free = [self.code.names[row] for row in self.code.free]
+        undecided, blurred = confounded(model, free)
+        words = [blurred, target_doubt(target)]
+        if (above := model.beta.min() > target + _MISSED) or model.beta.max() < target - _MISSED:
+            side = "above" if above else "below"
+            words.append(
+                f"β is {side} {target:g} in every case, and no factors were found that bring it nearer."
+            )
         for name, gap in zip(free, np.abs(self.code.ends - point).min(axis=0), strict=True):
             if gap < 1e-6 and name not in undecided:
-                notes.append(
-                    (
-                        "suspect",
-                        f"The factor on {name} is at an end of its range, and the fit may be better beyond.",
-                    )
-                )
-        return notes, undecided
+                words.append(f"The factor on {name} is at an end of its range, and may be better beyond it.")
+        return words, undecided
 
 
 def _shifted(responses: Mapping[int, Response], step: Array) -> dict[int, Response]:

@@ -23,7 +23,7 @@ _RIDGE, _PENALTY, _STARTS = 1e-3, 1e3, 6
 class Response(NamedTuple):
     """One case near its design. Each check `demands` more of it, and β rises by `slope` for each unit.
 
-    `gradients` are those of the demands, as (check, factor).
+    `gradients` are those of the demands, as (check, factor). A `beta` of NaN stands for the target.
     """
 
     beta: float

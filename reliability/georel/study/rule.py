@@ -3,7 +3,7 @@
 It is a code whose only factor is on the resistance, and is fitted as any other.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,15 @@ import xarray as xr
 from georel.analyses.calibration import BY_CHECK, TARGET
 from georel.analyses.partial_factors import case_weights, fitted
 from georel.analyses.portfolio import Fitted, Portfolio, Runner
-from georel.analyses.records import Dimension, Outcome, Record, stack
-from georel.contract import Array
+from georel.analyses.records import Outcome, Record, stack
 from georel.design.code_format import RESISTANCE, Term
 from georel.errors import GeorelError, InputError, suggest
 from georel.inputs.expressions import parse
 from georel.problem.definition import Problem
-from georel.study.cases import Case
+from georel.study.load import Study
 from georel.study.schema import RuleTable
 
+_BLANK = {"value": np.nan, "beta": np.nan, "status": "unconverged"}
 _WIDER = 3.0
 """The rule may lie this many times beyond the factors of the situations."""
 
@@ -33,72 +33,71 @@ def position(rule: RuleTable, problem: Problem, solve_for: str) -> float:
     return Term(RESISTANCE, "", [], formula, []).position(problem.setup)
 
 
-def _variables(prefix: str, found: Sequence[Fitted], case: int, dims: list[str]) -> dict[str, Any]:
-    blank = {"value": np.nan, "beta": np.nan, "status": "unconverged"}
-    outcomes = (own.outcomes[case] if own.outcomes else None for own in found)
-    rows = [own.values if isinstance(own, Record) else blank for own in outcomes]
-    return {
-        f"{prefix}_{key}": (dims, np.array([row[key] for row in rows])[slice(None) if dims else 0])
-        for key in blank
-    }
+def _range(records: Iterable[Record]) -> list[float]:
+    """Of the rule's factors, from those that give the calibrated designs on every limit state aimed at."""
+    tables = (own.values.get(BY_CHECK, own.values["reduction_factor"]) for own in records)
+    found = [factor for table in tables for row in table if 0 < (factor := float(np.max(row))) < np.inf]
+    return [min(found) / _WIDER, max(found) * _WIDER] if found else []
+
+
+def _variables(prefix: str, found: Sequence[Fitted | None], case: int) -> dict[str, list[Any]]:
+    """For each set of factors."""
+    outcomes = [own and own.outcomes[case] for own in found]
+    rows = [own.values if isinstance(own, Record) else _BLANK for own in outcomes]
+    return {f"{prefix}_{key}": [row[key] for row in rows] for key in _BLANK}
 
 
 def with_rule(
-    rule: RuleTable,
-    calibration: Mapping[str, Any],
-    cases: Sequence[Case],
-    dimensions: Sequence[Dimension],
-    results: list[Outcome],
-    run: Runner,
+    rule: RuleTable, calibration: Mapping[str, Any], study: Study, results: list[Outcome], run: Runner
 ) -> tuple[xr.Dataset, dict[str, GeorelError]]:
     """The `results` of a calibration, with each case designed by the rule and by the customary safety factor.
 
     Also the errors of the cases that could not be.
     """
     records = {index: own for index, own in enumerate(results) if isinstance(own, Record)}
-    positions = {index: position(rule, cases[index].problem, calibration["solve_for"]) for index in records}
+    positions = {i: position(rule, study.cases[i].problem, calibration["solve_for"]) for i in records}
     distinct = np.unique(list(positions.values()))
     knots = np.linspace(distinct[0], distinct[-1], min(rule.points, len(distinct)))
     options = {**calibration, "fit": rule.fit, "point_fractiles": True}
-    load_factor, targets = options.pop("load_factor", 1.0), list(options[TARGET])
+    load_factor, targets, names = (
+        options.pop("load_factor", 1.0),
+        options[TARGET],
+        [c.name for c in study.cases],
+    )
 
     def portfolio(factor: Any) -> Portfolio:
-        return Portfolio(
-            [case.name for case in cases], case_weights(dimensions), run, options | {RESISTANCE: factor}
-        )
+        return Portfolio(names, case_weights(study.dimensions), run, options | {RESISTANCE: factor})
 
-    factors: Array = np.full((len(targets), len(knots)), np.nan)
-    found, own = (
-        [Fitted(factors[0], "unconverged", "", [], [], [])] * len(targets),
-        np.concatenate(
-            [np.ravel(own.values.get(BY_CHECK, own.values["reduction_factor"])) for own in records.values()]
-        ),
-    )
-    if (own := own[np.isfinite(own) & (own > 0)] / load_factor).size:
-        ends = [float(own.min() / _WIDER), float(own.max() * _WIDER)]
-        curve = {"against": rule.against, "at": knots.tolist(), "values": [ends] * len(knots)}
-        found = fitted(whole := portfolio(curve if len(knots) > 1 else ends), targets)
-        factors = load_factor * np.array(
-            [np.where(np.isin(whole.code.names, f.undecided), np.nan, f.factors) for f in found]
-        )
-    customary = fitted(portfolio(1 / rule.safety_factor), []) if rule.safety_factor else []
+    factors, found, customary = np.full((len(targets), len(knots)), np.nan), list[Fitted](), list[Fitted]()
+    # A limit state that is only a margin has no reduction factor.
+    if not all(np.isnan(own.values["scan_reduction_factor"]).all() for own in records.values()):
+        if ends := [end / load_factor for end in _range(records.values())]:
+            curve = {"against": rule.against, "at": knots.tolist(), "values": [ends] * len(knots)}
+            found = fitted(whole := portfolio(curve if len(knots) > 1 else ends), targets)
+            undecided = [np.isin(whole.code.names, own.undecided) for own in found]
+            factors = np.where(undecided, np.nan, [load_factor * own.factors for own in found])
+        customary = fitted(portfolio(1 / rule.safety_factor), []) if rule.safety_factor else []
     for index, record in records.items():
-        variables = _variables("rule", found, index, [TARGET]) | {"rule_position": positions[index]}
-        variables["rule_reduction_factor"] = (
-            TARGET,
-            [np.interp(positions[index], knots, own) for own in factors],
+        by_target = _variables("rule", found or [None] * len(targets), index)
+        by_target["rule_reduction_factor"] = [np.interp(positions[index], knots, own) for own in factors]
+        variables: dict[str, Any] = {name: (TARGET, own) for name, own in by_target.items()}
+        if rule.safety_factor:
+            variables |= {
+                name: own[0] for name, own in _variables("customary", customary or [None], index).items()
+            }
+        results[index] = record.joined(
+            Record.of(xr.Dataset(variables | {"rule_position": positions[index]}), True)
         )
-        variables |= _variables("customary", customary, index, []) if customary else {}
-        results[index] = record.joined(Record.of(xr.Dataset(variables), True))
-    dataset = (
-        stack(results, dimensions).assign_coords(rule_knot=knots).assign_attrs(rule=rule.model_dump_json())
-    )
+    dataset = stack(results, study.dimensions).assign_coords(rule_knot=knots)
     dataset["rule_factor"] = (TARGET, "rule_knot"), factors
     notes = [
-        f"The rule for β = {target:g}: {own.message}"
-        for target, own in zip(targets, found, strict=True)
+        f"The rule for β = {t:g}: {own.message}"
+        for t, own in zip(targets, found, strict=False)
         if own.message
     ]
-    dataset.attrs["warnings"] = "\n".join([*notes, *dataset.attrs["warnings"].splitlines()])
-    outcomes = (pair for own in (*found, *customary) for pair in zip(cases, own.outcomes, strict=False))
-    return dataset, {case.name: error for case, error in outcomes if isinstance(error, GeorelError)}
+    dataset.attrs |= {
+        "rule": rule.model_dump_json(),
+        "warnings": "\n".join([*notes, *dataset.attrs["warnings"].splitlines()]),
+    }
+    outcomes = (pair for own in (*found, *customary) for pair in zip(names, own.outcomes, strict=True))
+    return dataset, {name: error for name, error in outcomes if isinstance(error, GeorelError)}

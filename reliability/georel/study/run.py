@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 import georel
-from georel.analyses.code_case import designed
+from georel.analyses.code_rounds import designed
 from georel.analyses.designs import Designs
 from georel.analyses.overview import affordable_samples, overview, shown_case
 from georel.analyses.partial_factors import NAME as PARTIAL_FACTORS
@@ -97,7 +97,7 @@ def _group(work: Work, analysis: Analysis, results: list[Outcome]) -> xr.Dataset
         raise type(first)(f"{cases[0].name}: {first}")
     if analysis.rule:
         dataset, more = rule.with_rule(
-            analysis.rule, analysis.options, cases, dimensions, results, partial(_run, work)
+            analysis.rule, analysis.options, work.study, results, partial(_run, work)
         )
         errors = more | errors
     work.failed |= {name: str(error) for name, error in errors.items()}
