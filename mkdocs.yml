@@ -33,6 +33,8 @@ nav:
       - site-data.md
       - site-fit.md
       - calibration.md
+      - partial-factors.md
+      - deep-embedment.md
       - review.md
       - clusters.md
       - report.md

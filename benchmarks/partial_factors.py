@@ -1,11 +1,13 @@
-"""The time that a code calibration takes, and the calls that calibrating a program takes."""
+"""The time of a code calibration, the calls in calibrating a program, and a bias at a new site."""
 
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.special import ndtr
 
 import georel as gr
 from _common import judge, run_parts
@@ -120,5 +122,20 @@ def program() -> bool:
     return max(counts) < 150
 
 
+def sites() -> None:
+    """How often the 5% value of a bias from three sites holds at a fourth."""
+    rng, site = np.random.default_rng(0), np.repeat(range(3), 5)
+    for between in (0.0, 0.15, 0.3, 0.6):
+        values = []
+        for _ in range(400):
+            ratios = np.exp(between * rng.standard_normal(3)[site] + 0.15 * rng.standard_normal(15))
+            fit = partial(
+                gr.fit_bias, {"m": ratios, "p": np.ones(15), "site": site}, measured="m", predicted="p"
+            )
+            values.append([fit(site="site").quantile(0.05), fit().quantile(0.05)])
+        grouped, pooled = ndtr(-np.log(values) / np.hypot(between, 0.15)).mean(axis=0)
+        print(f"std {between} between sites: {grouped:.1%} by site, and {pooled:.1%} without", flush=True)
+
+
 if __name__ == "__main__":
-    sys.exit(run_parts(__doc__, [portfolio, fields, growth, program]))
+    sys.exit(run_parts(__doc__, [portfolio, fields, growth, program, sites]))

@@ -1,4 +1,4 @@
-"""The factors that bring β closest to its target over a set of cases (after Sørensen and Faber).
+"""The factors that bring β closest to its target over a set of cases (Faber and Sørensen 2003).
 
     minimise Σ w (β(γ) − β_target)²,    and for "never_below" hold every β(γ) ≥ β_target
 

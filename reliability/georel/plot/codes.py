@@ -92,8 +92,8 @@ def portfolio(result: Result, ax: Axes | None = None, *, x: str | None = None) -
     if targets:
         style.key(ax, "target" + "s" * (len(targets) > 1), color=style.GREY, linestyle="--", linewidth=0.9)
     if names:
-        room = 96 // len(names)
-        lines = (textwrap.wrap(style.literal(name, 2 * room - 4), room)[:2] for name in names)
+        room = max(int(0.85 * style.letters_across(ax) / len(names)), 4)
+        lines = (textwrap.wrap(style.literal(name), room, max_lines=2, placeholder="…") for name in names)
         ax.set_xticks(range(len(names)), ["\n".join(own) for own in lines])
         ax.set_xlim(-0.5, len(names) - 0.5)
     return style.finish(

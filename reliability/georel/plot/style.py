@@ -147,6 +147,12 @@ def legend_below(ax: Axes, entries: Mapping[str, Any], room: float) -> None:
     )
 
 
+def letters_across(ax: Axes) -> int:
+    """About how many fit along the axes."""
+    width = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi * 72
+    return max(int(width / (0.5 * float(ax.xaxis.label.get_fontsize()))), 24)
+
+
 def finish(
     ax: Axes, title: str, x: str, y: str = "", *, case: Mapping[str, Any] | None = None, grid: Any = "both"
 ) -> Axes:
@@ -154,9 +160,7 @@ def finish(
 
     Every text is shown as it is typed, in a Japanese font if it needs one.
     """
-    width = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi * 72
-    size = float(ax.xaxis.label.get_fontsize())
-    room = max(int(width / (0.5 * size)), 24)
+    size, room = float(ax.xaxis.label.get_fontsize()), letters_across(ax)
     lines = [line for text in (title, case_name(case or {})) for line in textwrap.wrap(text, room)[:3]]
     ax.set_title("\n".join(literal(line, room + 4) for line in lines), loc="left", fontsize=size)
     ax.set_xlabel(literal(x, max(room, 48)))
