@@ -167,9 +167,10 @@ def test_a_case_with_no_design_is_named_and_is_not_met(fit):
     assert "case = silo; case = hut" in found.attrs["warnings"] and "No design" in found.message[1].item()
 
 
-def test_factors_that_start_with_no_design_find_one():
+@pytest.mark.parametrize("other", ["3 * R", "5 * R - 6"])
+def test_factors_that_start_with_no_design_find_one(other):
     """At the middle of the range a limit state fails that no width can mend."""
-    model = CHECK | {"other": {"resistance": "3 * R", "load": "S / 2"}}
+    model = CHECK | {"other": {"resistance": other, "load": "S / 2"}}
     found = gr.partial_factors(
         gr.Problem(model, lognormals().inputs), **WIDTH, target_beta=3, divide={"R": (1, 90)}
     )

@@ -80,6 +80,12 @@ def test_balanced_sites_against_the_posterior_of_their_two_mean_squares():
         assert abs(chances.mean() - level) < 4 * chances.std() / len(std) ** 0.5 + 0.003 * level
 
 
+def test_a_site_that_is_spelt_in_several_ways_is_one_site():
+    names = ["Port A", "port a", "ＰＯＲＴ Ａ", "PortA.", None, 1, 1.0, "1", 11, 1.1]
+    found = fit(STOOD | {"site": pd.Series(names)}, site="site", statistical_uncertainty=False)
+    assert (found.sites, found.left_out) == (4, 1)
+
+
 def test_one_test_at_each_site_gives_student_t():
     tests = at_sites(np.random.default_rng(2), [1] * 6, 0.2) | {"x": np.arange(6.0)}
     plain, grouped = fit(tests, against="x"), fit(tests, against="x", site="site")

@@ -123,20 +123,20 @@ class CodeCase:
         self.known.value = value
         return value, count
 
-    def _gradients(self, value: float, coordinates: Array) -> Array:
-        """Of the checks, as (check, factor). Those of a dear model are one-sided."""
-        back = 0.0 if self.designs.problem.dear else 1.0
-        steps = _NUDGE * np.eye(len(coordinates))
-        ahead, behind = (
-            [self.checks(value, self.code.factors(coordinates + s)) for s in own]
-            for own in (steps, -back * steps)
-        )
-        return np.asarray(np.subtract(ahead, behind).T / _NUDGE / (1 + back))
+    def _gradients(self, value: float, coordinates: Array, step: float, back: float) -> Array:
+        """Of the checks, as (check, factor), from a step ahead and one back."""
+
+        def after(size: float) -> Array:
+            moved = coordinates + size * np.eye(len(coordinates))
+            return np.array([self.checks(value, self.code.factors(own)) for own in moved])
+
+        return np.asarray((after(step) - after(-back)).T / (step + back))
 
     def response(self, value: float, coordinates: Array) -> Response:
         """At its design."""
         factors, scale = self.code.factors(coordinates), self.scale
-        checks, gradients = self.checks(value, factors), self._gradients(value, coordinates)
+        checks, back = self.checks(value, factors), _NUDGE * (not self.designs.problem.dear)
+        gradients = self._gradients(value, coordinates, _NUDGE, back)
         low, high = (scale.moved(value, side * scale.span * _NUDGE / 4) for side in (-1, 1))
         rises = (self.checks(high, factors) - self.checks(low, factors)) / (
             scale.position(high) - scale.position(low)
@@ -156,8 +156,10 @@ class CodeCase:
     def way_back(self, value: float, coordinates: Array) -> Response:
         """For a case with no design: a response about the target, that leads to factors which give it one."""
         checks = self.checks(value, self.code.factors(coordinates))
-        gradient, least = self._gradients(value, coordinates)[checks.argmin()], checks.min()
-        size = -(np.linalg.norm(gradient) or np.inf)
+        for step in (_NUDGE, 0.3, 1.0, 3.0):  # a check with no resistance left is flat nearby
+            if (gradient := self._gradients(value, coordinates, step, step)[checks.argmin()]).any():
+                break
+        least, size = checks.min(), -(np.linalg.norm(gradient) or np.inf)
         return Response(
             np.nan, _USUAL_SLOPE, [least / size - _INSIDE * np.sign(least)], [(gradient / size).tolist()]
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -101,6 +102,14 @@ def _stopped_short(name: str, texts: list[str]) -> Array:
     return marks if (marks == 0).any() else np.nan_to_num(marks)
 
 
+def _site_names(texts: list[str]) -> list[str]:
+    """Each as it is first spelt. Another case or spacing would otherwise count as one more site."""
+    first: dict[str, str] = {}
+    return [
+        first.setdefault("".join(normalize("NFKC", own).casefold().split()).rstrip("."), own) for own in texts
+    ]
+
+
 def read_tests(
     tests: Any, names: list[str], censored: str | None, site: str | None, reading: Mapping[str, Any]
 ) -> LoadTests:
@@ -115,7 +124,7 @@ def read_tests(
         numbers, texts, columns = _from_columns(tests, names, labels)
     short = np.zeros(numbers.shape[1]) if censored is None else _stopped_short(censored, texts[0])
     blank = [np.isnan(column) | (voids(column) & (column < 0)) for column in numbers]
-    sites = np.array([""] * len(short) if site is None else texts[-1], dtype=str)
+    sites = np.array([""] * len(short) if site is None else _site_names(texts[-1]), dtype=str)
     whole = ~np.any([*blank, np.isnan(short), (sites == "") & (site is not None)], axis=0)
     complete = dict(zip(names, numbers[:, whole], strict=True))
     return LoadTests(
