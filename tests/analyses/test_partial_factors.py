@@ -225,6 +225,21 @@ def test_any_lognormal_portfolio_is_never_below_by_its_closed_form(covs, target,
     assert min(slope * np.log(factor(found, "R")) + level) == pytest.approx(target + 0.012, abs=0.06)
 
 
+def test_the_weakest_year_is_that_of_the_factored_check():
+    """The margin grows with the years, but the factor of safety falls."""
+    model = {"g": {"resistance": "width * R * year", "load": "S * year**1.1"}}
+    problem = gr.Problem(model, lognormals().inputs, service_life=5)
+    found = gr.partial_factors(problem, **WIDTH, resistance_factor=0.5, target_cov=0.3)
+    assert found.value == pytest.approx(2 * 5**0.1)
+
+
+def test_a_function_may_take_its_friction_angle_in_radians():
+    problem = gr.Problem(
+        lambda width, phi: width * np.tan(phi) - 1, {"width": 1, "phi": gr.Normal(np.pi / 4, 0.05)}
+    )
+    assert gr.partial_factors(problem, **WIDTH, divide={"phi": 1.25}).value == pytest.approx(1.25)
+
+
 def test_a_factor_may_be_a_curve_and_may_be_shared():
     inputs = {"width": 1.0, "a": 4.0, "b": 6.0, "S": gr.LogNormal(10, cov=0.1), "R": gr.Derived("a + b")}
     curve = {"against": "depth", "at": [0, 2], "values": [2.0, 3.0]}

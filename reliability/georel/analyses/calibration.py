@@ -86,9 +86,8 @@ class _Search:
             value, count = self._crossing(target)
             designs.sketch(value)
             self.scan()
-            if abs(designs.beta(value, ROUGH, False) - target) < 0.3 or not (
-                count or root.crossings(self.betas, target)
-            ):
+            unreached = not (count or root.crossings(self.betas, target))
+            if unreached or abs(designs.beta(value, ROUGH, False) - target) < 0.3:
                 break
         for _ in range(_TRAININGS if designs.learns else 0):
             value, count = self._crossing(target + shift)
@@ -96,9 +95,8 @@ class _Search:
             if abs(beta - target) < (0.01 if designs.method == "form" else 0.03) or settled:
                 return value, count or int(abs(beta - target) < _TOLERANCE)
             # The surrogate's mean leaves out the scatter that it cannot explain, and its estimate does not.
-            shift = float(np.clip(designs.beta(value, train=False) - beta, -0.5, 0.5)) * (
-                abs(beta - target) < 1
-            )
+            shift = designs.beta(value, train=False) - beta if abs(beta - target) < 1 else 0.0
+            shift = float(np.clip(shift, -0.5, 0.5))
             self.scan()
         return self._crossing(target + shift)
 
@@ -146,10 +144,11 @@ def _governing(
     """Of the combinations, the one that asks most of the design, with the doubts of the others."""
     if len(found) == 1:
         return 0, found[0]
-    demands = []
+    demands, rises = [], set()
     for search, own in zip(searches, found, strict=True):
         first = next(iter(root.crossings(search.betas, target)), None)
         rise = search.betas[-1] - search.betas[0] if first is None else np.diff(search.betas)[first]
+        rises |= set() if first is None else {rise > 0}
         unreached = np.inf if search.betas.mean() < target else -np.inf
         demands.append(unreached if np.isnan(own.value) else own.value * np.sign(rise))
     row = int(np.argmax(demands))
@@ -159,9 +158,9 @@ def _governing(
         if own is found[row] or np.isfinite(own.value)
     }
     notes = (f"With {name} leading: {own.message}" for name, own in counted.items() if own.message)
-    return row, replace(
-        found[row], status=worst([own.status for own in counted.values()]), message=sentences(*notes)
-    )
+    opposed = "A design that suits one leading load is worse for another, so this may not suit them all."
+    status = worst([*(own.status for own in counted.values()), "suspect" if len(rises) > 1 else "ok"])
+    return row, replace(found[row], status=status, message=sentences(opposed * (len(rises) > 1), *notes))
 
 
 def _by_leading(problem: Problem, loads: list[str], table: Sequence[Sequence[_Solution]]) -> Variables:
@@ -208,31 +207,15 @@ def calibrate(
     `method="form"` aims at FORM's β, which is then `beta_form`. `companions` lets each of several variable
     loads lead in turn, as in `{"wave": {"mean_ratio": 0.6}, "crane": {"mean_ratio": 0.8}}`.
     """
-    designs = Designs(
-        problem,
-        solve_for,
-        limit_state,
-        load_factor,
-        target_period,
-        seed,
-        method,
-        target_cov,
-        between,
-        companions,
-    )
+    designs = Designs(problem, solve_for, limit_state, load_factor, target_period, seed, method, target_cov)
+    designs = replace(designs, between=between, companions=companions)
     values, targets = root.scan_points(between[0], between[1]), np.ravel(target_beta).tolist()
     searches = [_Search(own, values) for own in designs.combinations()]
     table = [[search.solve(target) for search in searches] for target in targets]
     rows, solutions = zip(*map(partial(_governing, searches), table, targets), strict=True)
     betas = np.min([search.betas for search in searches], axis=0)
-    names = (
-        "value",
-        "reduction_factor",
-        "beta",
-        "beta_lower",
-        "beta_upper",
-        *["beta_form"] * (method == "form"),
-    )
+    names = ["value", "reduction_factor", "beta", "beta_lower", "beta_upper"]
+    names += ["beta_form"] * (method == "form")
     variables: Variables = {
         TARGET: (TARGET, targets),
         INPUT: (INPUT, list(problem.setup.space.sources)),

@@ -57,11 +57,8 @@ def _verdict(values: Mapping[str, Any], target: float) -> str:
         return "no design"
     if values["beta_upper"] < target and values["status"] != "suspect":
         return "not met"
-    return (
-        "met"
-        if values["beta_lower"] >= target and values["status"] in ("ok", "imprecise", "bound")
-        else "undecided"
-    )
+    sound = values["status"] in ("ok", "imprecise", "bound")
+    return "met" if sound and values["beta_lower"] >= target else "undecided"
 
 
 def _of_case(outcomes: Sequence[Outcome], targets: Sequence[float], listed: bool) -> Outcome:
@@ -119,14 +116,14 @@ def calibrated(
     names: Sequence[str], dimensions: Sequence[Dimension], run: Runner, options: Mapping[str, Any]
 ) -> tuple[xr.Dataset, list[Outcome]]:
     """The result, and each case's part of it. It raises if no case can be run."""
+    defaults = partial_factors.__kwdefaults__ or {}
+    options = {name: own for name, own in {**defaults, **options}.items() if name != "weights"}
     portfolio = Portfolio(names, case_weights(dimensions), run, options)
     code, listed = portfolio.code, isinstance(options.get(TARGET), tuple)
     targets = [] if options.get(TARGET) is None else np.ravel(options[TARGET]).tolist()
     found = fitted(portfolio, targets)
     outcomes = [_of_case(own, targets, listed) for own in zip(*(own.outcomes for own in found), strict=True)]
-    if all(isinstance(own, GeorelError) for own in outcomes) and isinstance(
-        first := outcomes[0], GeorelError
-    ):
+    if isinstance(first := outcomes[0], GeorelError) and not any(isinstance(o, Record) for o in outcomes):
         raise type(first)(f"{names[0]}: " * bool(names[0]) + str(first)) from first
     result = stack(outcomes, dimensions, _OF_THE_CODE)
     outer, pick = [TARGET] * listed, slice(None) if listed else 0

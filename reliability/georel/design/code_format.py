@@ -72,6 +72,8 @@ def checked_factors(name: str, table: object) -> dict[str, Factor]:
         raise InputError(f"{name} may hold at most {most} inputs, not {len(table):,}.")
     found: dict[str, Factor] = {}
     for key, value in table.items():
+        if not key:
+            raise InputError(f"{name} has a factor with no input's name.")
         if isinstance(value, str) and isinstance(table.get(value, ""), str):
             raise InputError(
                 f"{name}.{key} must be a number, a range or another input in that table, not '{value}'."

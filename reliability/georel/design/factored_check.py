@@ -44,10 +44,8 @@ class FactoredCheck:
         setup = self.problem.setup
         known = {name: own for name, own in setup.nominal_numbers.items() if name not in setup.brought}
         for term in self.code.terms:
-            for name in [
-                *[term.input] * (term.kind != RESISTANCE),
-                *(term.against.names if term.against else ()),
-            ]:
+            along = term.against.names if term.against else ()
+            for name in filter(None, (term.input, *along)):
                 if name not in known:
                     raise InputError(f"{term.kind}: '{name}' is not an input. {suggest(name, known)}")
                 if isinstance(known[name], bool) or not isinstance(known[name], Real):
@@ -79,11 +77,9 @@ class FactoredCheck:
         """Those in which it is checked. A slow model is checked in the weakest, as it is given."""
         years = self._event.in_years(*self._event.years).years
         slow = self.problem.dear or self.problem.setup.model.prepare
-        return (
-            tuple(sorted({self._event.nominal()[1][state] for state in self.states}))
-            if slow and years[1:]
-            else years
-        )
+        if not (slow and years[1:]):
+            return years
+        return tuple(sorted({self._event.nominal()[1][state] for state in self.states}))
 
     @cached_property
     def _combinations(self) -> list[tuple[str, str, list[Term]]]:
@@ -134,7 +130,7 @@ class FactoredCheck:
         return list(dict.fromkeys(notes))
 
     def _sides(self, problem: Problem, scales: Mapping[str, float], shares: Mapping[str, float]) -> Array:
-        """(Margin, resistance, load) by limit state, in the weakest section and year."""
+        """As (year and section, limit state, and margin, resistance and load)."""
         setup = problem.setup
 
         def factored(name: str, section: int, value: Any) -> Any:
@@ -150,25 +146,25 @@ class FactoredCheck:
             for name in scales.keys() - setup.given.keys()
         }
         model = Margins(problem, setup.model.function, setup, self._event.names)
-        table = np.array([model.nominal(defaults | self._event.held(year), factored) for year in self.years])
-        return np.asarray(table[table[:, 0].argmin(axis=0), :, np.arange(table.shape[2])].T)
+        return np.concatenate(
+            [model.by_section(defaults | self._event.held(y), factored) for y in self.years]
+        )
 
     def __call__(self, problem: Problem, factors: Array, shares: Shares) -> Array:
-        """In the order of `labels`. One that the model cannot evaluate is not met."""
+        """In the order of `labels`, in the weakest year and section. One that has no margin is not met."""
         checks = []
         for _, _, terms in self._combinations:
             scales: dict[str, float] = {}
             for term in terms:
                 amount = term.value(factors, problem.setup)
-                scales[term.input] = scales.get(term.input, 1.0) * (
-                    1 / amount if term.kind == DIVIDE else amount
-                )
+                amount = 1 / amount if term.kind == DIVIDE else amount
+                scales[term.input] = scales.get(term.input, 1.0) * amount
             reduction, tables = scales.pop(""), dict[tuple[float, ...], Array]()
             for place, state in enumerate(self.states):
                 own = {name: by_state[place] for name, by_state in shares.items()}
                 if (key := tuple(own.values())) not in tables:
                     tables[key] = self._sides(problem, scales, own)
-                checks.append(self._check(state, reduction, *tables[key][:, state]))
+                checks.append(min(self._check(state, reduction, *row) for row in tables[key][:, state]))
         return np.array(checks)
 
     def _check(self, state: int, reduction: float, margin: float, resistance: float, load: float) -> float:

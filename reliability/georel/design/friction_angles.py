@@ -37,8 +37,8 @@ def _seems_one(problem: Problem, name: str, divided: bool) -> bool:
         return named or divided
     if angle or name in _inside(problem, {"sin", "cos"}):
         return named or (angle and divided)
-    # A phi below a right angle in radians may as well be a resistance factor, or a tangent already.
-    return named and (value > np.pi / 2 or "angle" in name.lower())
+    # A small phi that is not divided may as well be a resistance factor.
+    return named and (divided or value > np.pi / 2 or "angle" in name.lower())
 
 
 def friction_angles(

@@ -175,13 +175,17 @@ class Margins:
     def vectorized(self) -> bool:
         return self.problem.vectorized and self.problem.setup.model.vectorized
 
-    def nominal(self, held: Mapping[str, float] | None = None, change: Change | None = None) -> Array:
-        """(Margin, resistance, load) by limit state, each at the section with the least margin."""
+    def by_section(self, held: Mapping[str, float] | None, change: Change | None = None) -> Array:
+        """At nominal values, as (section, limit state, and margin, resistance and load)."""
         inputs, tables = self.problem.setup, []
         for section in range(inputs.nominal_sections):
             outputs = self._outputs(inputs.nominal_at(section, held, change), 1, False)
             tables.append([_nominal_row(outputs[name]) for name in self.names])
-        table = np.array(tables)
+        return np.array(tables)
+
+    def nominal(self, held: Mapping[str, float] | None = None) -> Array:
+        """(Margin, resistance, load) by limit state, each at the section with the least margin."""
+        table = self.by_section(held)
         return np.asarray(table[table[..., 0].argmin(axis=0), np.arange(len(self.names))].T)
 
     @cached_property

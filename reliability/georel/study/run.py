@@ -123,10 +123,8 @@ def _weight_notes(study: Study) -> list[str]:
     """Where a column `weight` may have been meant as the other kind."""
     if not study.table.cases:
         return []
-    listed, weighing = (
-        study.dimensions[0],
-        any(a.rule or a.kind == PARTIAL_FACTORS for a in study.analyses.values()),
-    )
+    listed = study.dimensions[0]
+    weighing = any(own.rule or own.kind == PARTIAL_FACTORS for own in study.analyses.values())
     if weighing and listed.weights is None and any(WEIGHT in own for own in listed.changes):
         return [
             "The column 'weight' sets the input of that name, so all the cases count alike. To weight them, "
