@@ -84,7 +84,7 @@ class _Search:
         designs, shift = self.designs, 0.0
         for _ in range(_TRAININGS if designs.learns and not designs.trained else 0):
             value, count = self._crossing(target)
-            designs.sketch(value)
+            designs.train_roughly(value)
             self.scan()
             unreached = not (count or root.crossings(self.betas, target))
             if unreached or abs(designs.beta(value, ROUGH, False) - target) < 0.3:

@@ -1,7 +1,7 @@
 """One case of a code calibration: its design by given factors, and how its β moves with them.
 
 β depends on the design alone, and the design on the factors alone. So a case samples β only near the designs
-that it is given, and hands what it has found on to its next round as a `Known`.
+that it is given, and hands what it has found on to its next round as a `CaseState`.
 """
 
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from georel.design.beta_curve import BetaCurve, Scale
 from georel.design.characteristic import averaged, variance_reduction, weakest, with_fractiles
 from georel.design.code_format import CodeFormat
 from georel.design.factor_fit import Response
-from georel.design.factored_check import SATURATED, FactoredCheck, Shares
+from georel.design.factored_check import SATURATED, FactoredCheck, VarianceReductions
 from georel.preparation.compilation import Diagnostics
 from georel.problem.definition import Problem
 from georel.reliability.job import Job
@@ -31,11 +31,11 @@ _NEAR, _BESIDE = 0.02, 0.12
 
 
 @dataclass
-class Known:
+class CaseState:
     """Rows of a value and its β, and of a value and its Γ by field. `value` is the last design."""
 
     betas: list[list[float]] = field(default_factory=list)
-    shares: list[tuple[float, Shares]] = field(default_factory=list)
+    variance_reductions: list[tuple[float, VarianceReductions]] = field(default_factory=list)
     trained: list[list[float]] = field(default_factory=list)
     value: float | None = None
     evaluations: int = 0
@@ -47,9 +47,9 @@ class CodeCase:
     The option `point_fractiles` leaves the fields' nominal values as they are, as `calibrate` does.
     """
 
-    def __init__(self, problem: Problem, options: Mapping[str, Any], known: Known | None = None) -> None:
+    def __init__(self, problem: Problem, options: Mapping[str, Any], known: CaseState | None = None) -> None:
         self.known, self.code, self.scale = (
-            known or Known(),
+            known or CaseState(),
             CodeFormat.of(options),
             Scale(*options["between"]),
         )
@@ -63,20 +63,22 @@ class CodeCase:
         states = list(range(len(designs.names))) if designs.index is None else [designs.index]
         self.check = FactoredCheck(problem, self.code, states, options.get("friction_angles"))
 
-    def shares(self, value: float) -> Shares:
+    def variance_reductions(self, value: float) -> VarianceReductions:
         """Where no Γ serves, the fractile at a point stands."""
-        if not (rows := sorted(self.known.shares, key=lambda row: row[0])):
+        if not (rows := sorted(self.known.variance_reductions, key=lambda row: row[0])):
             return {}
         values, tables = zip(*rows, strict=True)
         columns = {name: np.nan_to_num([own[name] for own in tables], nan=1.0).T for name in self.fields}
         return {name: [float(np.interp(value, values, own)) for own in columns[name]] for name in self.fields}
 
     def checks(self, value: float, factors: Array) -> Array:
-        return self.check(self.designs.at(value), factors, self.shares(value))
+        return self.check(self.designs.at(value), factors, self.variance_reductions(value))
 
-    def _learn_shares(self, value: float) -> bool:
+    def _find_variance_reductions(self, value: float) -> bool:
         """Whether they had to be found at this design. Those of a prepared model are rougher in any case."""
-        gaps = np.array([own - value for own, _ in self.known.shares]) / (abs(value) or self.scale.span)
+        gaps = np.array([own - value for own, _ in self.known.variance_reductions]) / (
+            abs(value) or self.scale.span
+        )
         beside = all(((side * gaps > 0) & (side * gaps < _BESIDE)).any() for side in (1, -1))
         setup, states = self.designs.at(value).setup, self.check.states
         if (
@@ -86,12 +88,12 @@ class CodeCase:
         ):
             return False
 
-        def work(job: Job, model: Job, _: Diagnostics) -> Shares:
+        def work(job: Job, model: Job, _: Diagnostics) -> VarianceReductions:
             job = job.on(job.event.prior.in_years(self.check.years[-1]))
             model = model.on(replace(job.event, model=replace(model.event.model, inputs=job.event.inputs)))
             return {n: variance_reduction(job, model, n, weakest(setup, n), states) for n in self.fields}
 
-        self.known.shares.append((value, self.parts[0].run(value, work)))
+        self.known.variance_reductions.append((value, self.parts[0].run(value, work)))
         return True
 
     def _design(self, factors: Array) -> tuple[float, int]:
@@ -117,7 +119,7 @@ class CodeCase:
         """The first value that just meets the check, and how many do. If none does, the nearest to it."""
         value, count = self._design(factors)
         for _ in range(6):
-            if not self._learn_shares(value):
+            if not self._find_variance_reductions(value):
                 break
             value, count = self._design(factors)
         self.known.value = value
@@ -153,7 +155,7 @@ class CodeCase:
         demands, gradients = checks[usable] / size, gradients[usable] / size[:, None]
         return Response(beta, slope * np.sign(rise), demands.tolist(), gradients.tolist())
 
-    def way_back(self, value: float, coordinates: Array) -> Response:
+    def towards_a_design(self, value: float, coordinates: Array) -> Response:
         """For a case with no design: a response about the target, that leads to factors which give it one."""
         checks = self.checks(value, self.code.factors(coordinates))
         for step in (_NUDGE, 0.3, 1.0, 3.0):  # a check with no resistance left is flat nearby

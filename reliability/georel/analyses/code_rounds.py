@@ -15,7 +15,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from georel.analyses.calibration import LEADING
-from georel.analyses.code_case import CodeCase, Known
+from georel.analyses.code_case import CaseState, CodeCase
 from georel.analyses.designs import Designs
 from georel.analyses.labels import INPUT, INVALID, Variables, dataset, texts
 from georel.contract import Array
@@ -37,7 +37,7 @@ def _piece(work: Callable[[CodeCase, Array], xr.Dataset]) -> Callable[..., xr.Da
         problem: Problem, *, options: Mapping[str, Any], point: list[float], known: dict[str, Any]
     ) -> xr.Dataset:
         def whole() -> xr.Dataset:
-            return work(CodeCase(problem, options, Known(**deepcopy(known))), np.array(point))
+            return work(CodeCase(problem, options, CaseState(**deepcopy(known))), np.array(point))
 
         with one_blas_thread:
             return with_call_diagnostics("partial_factors", whole) if problem.dear else whole()
@@ -49,7 +49,7 @@ def _piece(work: Callable[[CodeCase, Array], xr.Dataset]) -> Callable[..., xr.Da
 def linearised(case: CodeCase, point: Array) -> xr.Dataset:
     """How β moves with the factors."""
     value, count = case.design(case.code.factors(point))
-    response = (case.response if count else case.way_back)(value, point)
+    response = (case.response if count else case.towards_a_design)(value, point)
     found = {"response": response, "designed": count > 0, "known": case.handed_on()}
     return xr.Dataset(attrs={"found": json.dumps(found)})
 
@@ -71,7 +71,7 @@ def _judged(case: CodeCase, found: list[Estimate], least: Estimate, count: int) 
             "ok", f"The check is just met at {count} values in the range, and this is the first."
         )
     for name in case.fields:
-        if any(np.isnan(own[name]).any() for _, own in case.known.shares):
+        if any(np.isnan(own[name]).any() for _, own in case.known.variance_reductions):
             least = least.noted(
                 "suspect", f"No average of '{name}' stands for it, so its fractile at a point is used."
             )
@@ -80,9 +80,9 @@ def _judged(case: CodeCase, found: list[Estimate], least: Estimate, count: int) 
 
 def _characteristic_values(case: CodeCase, value: float, place: int) -> Array:
     """By field, over the domain: the characteristic value, the fractile at a point, and the mean."""
-    setup, shares = case.designs.at(value).setup, case.shares(value)
+    setup, reductions = case.designs.at(value).setup, case.variance_reductions(value)
     rows = [
-        [nodes(characteristic(setup, n, 0, own)).mean() for own in (shares[n][place], 1, 0)]
+        [nodes(characteristic(setup, n, 0, own)).mean() for own in (reductions[n][place], 1, 0)]
         for n in case.fields
     ]
     return np.reshape(rows, (-1, 3)).T

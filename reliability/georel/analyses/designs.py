@@ -167,7 +167,7 @@ class Designs:
 
         return run(self.at(value), self.seed, whole, "Calibration", self._anywhere)
 
-    def sketch(self, value: float) -> None:
+    def train_roughly(self, value: float) -> None:
         """Train the surrogate with a few calls at a design that may be far from the answer."""
         self.run(
             value,

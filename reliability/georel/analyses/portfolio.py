@@ -224,8 +224,8 @@ class Portfolio:
     def _doubts(self, model: Linearised, point: Array, target: float) -> tuple[list[str], list[str]]:
         """Of the fit itself, with the factors that it does not decide."""
         free = [self.code.names[row] for row in self.code.free]
-        undecided, blurred = confounded(model, free)
-        words = [blurred, target_doubt(target)]
+        undecided, advice = confounded(model, free)
+        words = [advice, target_doubt(target)]
         if (above := model.beta.min() > target + _MISSED) or model.beta.max() < target - _MISSED:
             side = "above" if above else "below"
             words.append(

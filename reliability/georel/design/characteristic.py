@@ -69,10 +69,10 @@ def weakest(inputs: Inputs, name: str) -> int:
     return int(np.argmax(means * ((inputs.fields[name].marginal.characteristic or 0.5) - 0.5)))
 
 
-def characteristic(inputs: Inputs, name: str, section: int, share: float) -> Any:
-    """For Γ = `share`."""
+def characteristic(inputs: Inputs, name: str, section: int, reduction: float) -> Any:
+    """For Γ = `reduction`."""
     point, mean = inputs.nominal_of(name, section), nodes(inputs.mean_of(name, section))
-    return mapped(point, lambda values: mean + share * (values - mean))
+    return mapped(point, lambda values: mean + reduction * (values - mean))
 
 
 def _normals(event: Event, name: str, u: Array) -> dict[str, Array]:
@@ -92,22 +92,22 @@ def _sampled(job: Job, name: str, section: int, block: tuple[int, int]) -> Array
     return event.model(normals, block[1], section, True, event.held(event.years[0]))[:, 0]
 
 
-def _share(margin: Callable[[float], float], fractile: Callable[[bool], float], lowers: bool) -> float:
+def _solved(margin: Callable[[float], float], fractile: Callable[[bool], float], lowers: bool) -> float:
     """By the secant method. `lowers` says that the field's fractile is below its mean."""
-    (before, last), (share, now) = (0.0, margin(0.0)), (1.0, margin(1.0))
+    (before, last), (reduction, now) = (0.0, margin(0.0)), (1.0, margin(1.0))
     if not abs(now - last) > 0:
         return 1.0
     wanted, near = fractile((now < last) == lowers), 2e-3 * abs(now - last)
     for _ in range(_STEPS):
         if not abs(now - last) > 0:
             break
-        before, share, last = (
-            share,
-            float(np.clip(share + (wanted - now) * (share - before) / (now - last), -9, 9)),
+        before, reduction, last = (
+            reduction,
+            float(np.clip(reduction + (wanted - now) * (reduction - before) / (now - last), -9, 9)),
             now,
         )
-        if abs((now := margin(share)) - wanted) < near:
-            return share
+        if abs((now := margin(reduction)) - wanted) < near:
+            return reduction
     return np.nan
 
 
@@ -128,8 +128,8 @@ def variance_reduction(job: Job, model: Job, name: str, section: int, states: li
     )
 
     def of_state(state: int) -> float:
-        def margin(share: float) -> float:
-            field = characteristic(regular, name, section, share)
+        def margin(reduction: float) -> float:
+            field = characteristic(regular, name, section, reduction)
             field = event.inputs.from_regular(name, field) if isinstance(field, GridField) else field
             return float(
                 event.model.of_values(event.inputs.values(medians, 1, section, {name: field, **held}))[state]
@@ -146,6 +146,6 @@ def variance_reduction(job: Job, model: Job, name: str, section: int, states: li
             model.budget.spent += _CALLS
             return float(event.model(_normals(event, name, u), _CALLS, section, True, held)[state].mean())
 
-        return _share(margin, fractile, lowers)
+        return _solved(margin, fractile, lowers)
 
     return [of_state(state) for state in states]

@@ -15,7 +15,7 @@ import scipy
 
 from georel.contract import Array
 
-_BLURRED = 0.1
+_UNDETERMINED = 0.1
 """Factors cannot be told apart if changing them together by 10% moves β by less than 0.01."""
 _RIDGE, _PENALTY, _STARTS = 1e-3, 1e3, 6
 
@@ -62,7 +62,7 @@ class Linearised:
         governing = np.arange(len(demands)), demands.argmax(axis=1)
         return self.beta + self.slope * demands[governing], self.slope[:, None] * self.gradients[governing]
 
-    def blurred(self, most: float = _BLURRED) -> Array:
+    def undetermined(self, most: float = _UNDETERMINED) -> Array:
         """The directions in which the factors barely move β, as (direction, factor)."""
         gradient = self.after(np.zeros(self.gradients.shape[2]))[1]
         squares, directions = np.linalg.eigh(gradient.T * self.weights @ gradient)
@@ -70,7 +70,7 @@ class Linearised:
 
     def step(self, target: float, never_below: bool, ends: Array, middle: Array) -> Array:
         """Within `ends`. What makes no difference goes to `middle`. β falls short only if it must."""
-        idle, size = self.blurred(_BLURRED / 5), len(middle)
+        idle, size = self.undetermined(_UNDETERMINED / 5), len(middle)
 
         def misfit(point: Array) -> tuple[float, Array]:
             """The last coordinate is by how much β may fall short."""
@@ -112,13 +112,15 @@ class Linearised:
 
 def confounded(model: Linearised, names: Sequence[str]) -> tuple[list[str], str]:
     """The factors that the cases do not decide, and words for that, which say what to hold."""
-    if not len(blurred := model.blurred()):
+    if not len(undetermined := model.undetermined()):
         return [], ""
-    shares = np.linalg.norm(blurred, axis=0)
+    shares = np.linalg.norm(undetermined, axis=0)
     idle = [name for name, share in zip(names, shares, strict=True) if share > 0.995]
     mixed = [name for name, share in zip(names, shares, strict=True) if 0.1 < share <= 0.995]
     # Of those that serve about equally well, the first is held: codes hold that of the permanent load.
-    pivots = scipy.linalg.qr(blurred * 0.7 ** np.linspace(0, 1, len(names)), pivoting=True)[2][: len(blurred)]
+    pivots = scipy.linalg.qr(undetermined * 0.7 ** np.linspace(0, 1, len(names)), pivoting=True)[2][
+        : len(undetermined)
+    ]
     hold = [names[row] for row in sorted(pivots)]
     notes = [
         f"The factors on {_joined(mixed)} cannot be told apart: other sets of them give the same β."

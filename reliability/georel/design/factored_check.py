@@ -23,7 +23,7 @@ from georel.problem.definition import Problem
 
 SATURATED = 14.0
 """No check of a resistance and a load is further from 0."""
-Shares = Mapping[str, list[float]]
+VarianceReductions = Mapping[str, list[float]]
 """By field, Γ for each limit state that is checked."""
 
 
@@ -129,12 +129,12 @@ class FactoredCheck:
                     )
         return list(dict.fromkeys(notes))
 
-    def _sides(self, problem: Problem, scales: Mapping[str, float], shares: Mapping[str, float]) -> Array:
+    def _sides(self, problem: Problem, scales: Mapping[str, float], reductions: Mapping[str, float]) -> Array:
         """As (year and section, limit state, and margin, resistance and load)."""
         setup = problem.setup
 
         def factored(name: str, section: int, value: Any) -> Any:
-            value = characteristic(setup, name, section, shares[name]) if name in shares else value
+            value = characteristic(setup, name, section, reductions[name]) if name in reductions else value
             if name not in scales:
                 return value
             if name in self.angles:
@@ -150,7 +150,7 @@ class FactoredCheck:
             [model.by_section(defaults | self._event.held(y), factored) for y in self.years]
         )
 
-    def __call__(self, problem: Problem, factors: Array, shares: Shares) -> Array:
+    def __call__(self, problem: Problem, factors: Array, reductions: VarianceReductions) -> Array:
         """In the order of `labels`, in the weakest year and section. One that has no margin is not met."""
         checks = []
         for _, _, terms in self._combinations:
@@ -159,24 +159,24 @@ class FactoredCheck:
                 amount = term.value(factors, problem.setup)
                 amount = 1 / amount if term.kind == DIVIDE else amount
                 scales[term.input] = scales.get(term.input, 1.0) * amount
-            reduction, tables = scales.pop(""), dict[tuple[float, ...], Array]()
+            phi, tables = scales.pop(""), dict[tuple[float, ...], Array]()
             for place, state in enumerate(self.states):
-                own = {name: by_state[place] for name, by_state in shares.items()}
+                own = {name: by_state[place] for name, by_state in reductions.items()}
                 if (key := tuple(own.values())) not in tables:
                     tables[key] = self._sides(problem, scales, own)
-                checks.append(min(self._check(state, reduction, *row) for row in tables[key][:, state]))
+                checks.append(min(self._check(state, phi, *row) for row in tables[key][:, state]))
         return np.array(checks)
 
-    def _check(self, state: int, reduction: float, margin: float, resistance: float, load: float) -> float:
+    def _check(self, state: int, phi: float, margin: float, resistance: float, load: float) -> float:
         if np.isnan(margin):
             return -SATURATED
         if np.isnan(resistance):
-            if reduction != 1:
+            if phi != 1:
                 raise InputError(
                     f"resistance_factor needs a resistance and a load, but '{self._event.names[state]}' is "
                     "only a margin. Give both, or put the factor on an input."
                 )
             return float(np.clip(margin, -1e150, 1e150))
-        resistance, load = np.clip([reduction * resistance, load], -1e150, 1e150)
+        resistance, load = np.clip([phi * resistance, load], -1e150, 1e150)
         share = (resistance - load) / (abs(resistance) + abs(load) or 1.0)
         return float(2 * np.arctanh(np.clip(share, -(limit := np.tanh(SATURATED / 2)), limit)))

@@ -80,7 +80,7 @@ class SharedSurrogate:
         run.plan = replace(run.plan, budget=run.calls + self._budget)
         with training(job, run, self._of_level) as tell:
             if rough:
-                run.sketch(2)
+                run.train_roughly(2)
             else:
                 run.run(tell)
                 self._radius = max(self._radius, run.radius)

@@ -194,7 +194,7 @@ class Learning:
     def begin(self) -> None:
         self.learn(acquisition.first_design(self.features, self.plan.batch, generator(self.plan.key)), False)
 
-    def sketch(self, batches: int) -> None:
+    def train_roughly(self, batches: int) -> None:
         """A few calls where the targets need them most, with no search for other failure modes."""
         for _ in range(batches):
             for target in self.targets:
