@@ -16,6 +16,7 @@ import yaml
 from support import ROOT, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW = ("README", "tutorial", "review", "clusters", "partial-factors")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -41,10 +42,7 @@ def run_line(line, command):
 
 @pytest.mark.parametrize(
     "page",
-    [
-        pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem in ("tutorial", "review", "clusters")))
-        for p in PAGES
-    ],
+    [pytest.param(p, id=p.stem, marks=[pytest.mark.slow] * (p.stem in SLOW)) for p in PAGES],
 )
 def test_the_examples_run(page, command, tmp_path, monkeypatch):
     matplotlib.use("agg")

@@ -123,6 +123,7 @@ def test_active_learning_doubts_an_expression_that_tests_the_year():
     assert found.status == "suspect" and "steps with the year" in found.message.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[:3])
 def test_a_program_whose_bad_years_need_a_rare_input(tmp_path, seed):
     """It reads the year itself, so no expression gives the step away."""

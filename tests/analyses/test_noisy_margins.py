@@ -26,6 +26,7 @@ def unchecked(analysis, model, inputs=INPUTS, seed=0, **options):
     return one(analysis(gr.Problem(model, inputs, **options), check_samples=0, seed=seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("digits", [4, 5])
 def test_a_program_that_prints_few_digits(tmp_path, digits, seed):

@@ -96,6 +96,7 @@ def test_a_rare_peak_that_holds_many_of_the_failures(method, measured, function,
     assert agrees(method(problem), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [gr.subset_simulation, gr.importance_sampling])
 def test_limit_states_that_fail_in_different_years(method):
     problem = wall({"early": "R - S - 2 / year", "late": "R * (1 - 0.01 * year) - S"}, service_life=25)

@@ -129,6 +129,7 @@ def test_blas_is_held_to_one_thread_whichever_thread_asks():
     assert counts() == usual
 
 
+@pytest.mark.slow
 def test_results_are_written_and_opened_under_an_active_client(tmp_path, client):
     path = study(tmp_path, EVERYTHING.partition("importance")[0])
     with Client(client.scheduler.address):

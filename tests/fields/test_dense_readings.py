@@ -53,6 +53,7 @@ def at_beta_three(
     return gr.Problem(model, {"su": su, "q": gr.Normal(load, scatter) if scatter else load}, domain=domain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("read", [3.0, (0, 3)])
 def test_a_sounding_at_two_centimetres(read, seed):

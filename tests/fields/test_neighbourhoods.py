@@ -20,6 +20,7 @@ def covariance(a, b, su):
     return sum(share * np.exp(-2 * lags @ [1 / own[axis] for axis in "xyz"]) for share, own in su.nested)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nested", [False, True])
 @pytest.mark.parametrize("most", [3000, 60])
 def test_samples_and_form_at_every_section(nested, most, monkeypatch):

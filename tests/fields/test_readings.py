@@ -92,6 +92,7 @@ def test_the_weakest_of_200_depths():
     assert agrees(gr.monte_carlo(gr.Problem(slope, inputs, domain=gr.Domain(depth=5)), 50_000), truth)
 
 
+@pytest.mark.slow
 @quick
 @given(
     seed=st.integers(0, 10**6),
@@ -108,6 +109,7 @@ def test_any_sum_of_points_and_windows(seed, model, theta_x, theta_z, width, sig
     assert index(problem) == pytest.approx(3.5, rel=0.01)
 
 
+@pytest.mark.slow
 @quick
 @given(
     seed=st.integers(0, 10**6),

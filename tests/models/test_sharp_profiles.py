@@ -237,6 +237,7 @@ def test_a_hard_band_loads_the_piles():
     assert tip == pytest.approx(np.trapezoid(9.14 * along(rows)(z) * (100 - z**2) / 20, z), rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layers", "thickness"),
     [((25, 2, 25), 0.1), ((25, 2, 60), 1.0), ((40, 12, 17), 1.0), ((40, 12, 12), 1.0)],

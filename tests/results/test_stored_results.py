@@ -74,6 +74,7 @@ def test_a_life_and_its_observations_are_those_of_the_summary_stored_with_them()
         assert found == pytest.approx((row["pf"], row["pf_life"], row["pf_prior"]), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "figures", "phrases"),
     [

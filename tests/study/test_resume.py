@@ -79,6 +79,7 @@ def test_finished_work_is_reused_and_a_longer_sweep_runs_only_the_new_cases(call
     assert set(calls()) == {1, 2, 3, 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new"),
     [

@@ -140,6 +140,7 @@ def test_library_does_not_depend_on_the_workers():
     assert np.array_equal(*margins)
 
 
+@pytest.mark.slow
 def test_library_refuses_an_embedment_that_it_was_not_built_for(layered):
     prepared, workbench = layered
     with pytest.raises(ValueError, match="other dimensions"):
