@@ -92,12 +92,12 @@ def far_points(features: Features, called: Array, radius: float, count: int) -> 
     alone = np.tile(np.arange(points.shape[1] // 2) < axes.shape[1], 2)
     # Only the zones are compared, so that the fine grain of a field does not make every call seem far.
     basis = np.linalg.qr(axes)[0].T
-    spots = basis @ points
+    spots, points = basis @ points, features.pin(points)
     gaps = np.linalg.norm(spots[:, :, None] - (basis @ called)[:, None], axis=0).min(axis=1)
     places: list[Place] = []
     while len(places) < count and (open_ := gaps > _COVERED * radius).any():
         best = int(np.where(open_, gaps + radius * alone, -1).argmax())
-        places.append((features.pin(points)[:, best], features.view.sections // 2))
+        places.append((points[:, best], features.view.sections // 2))
         gaps = np.minimum(gaps, np.linalg.norm(spots - spots[:, [best]], axis=0))
     return places
 

@@ -79,6 +79,7 @@ class Learning:
     def __post_init__(self) -> None:
         sizes = self.features.view.dimension, len(self.features.scale), len(self.training)
         self.called, self.rows, self.margins = (np.empty((size, 0)) for size in sizes)
+        self._far = self.features
 
     @property
     def calls(self) -> int:
@@ -148,8 +149,10 @@ class Learning:
 
     @property
     def _pinned(self) -> Features:
-        """Far calls are made at the settings of the last target."""
-        return replace(self.features, pinned=pins) if (pins := self.targets[-1].pinned) else self.features
+        """At the last target's settings, for the far calls. It is kept, since its directions are costly."""
+        if self._far.pinned != (pins := self.targets[-1].pinned):
+            self._far = replace(self.features, pinned=pins)
+        return self._far
 
     def _along_axes(self, count: int) -> list[Place]:
         return acquisition.far_points(self._pinned, self.called, self.radius, min(count, self.far_calls_left))
