@@ -26,6 +26,7 @@ from .execution.clusters import cluster as cluster
 from .inputs.bias import BiasFit as BiasFit
 from .inputs.bias import fit_bias as fit_bias
 from .inputs.families import GEV as GEV
+from .inputs.families import GPD as GPD
 from .inputs.families import Beta as Beta
 from .inputs.families import Exponential as Exponential
 from .inputs.families import Gamma as Gamma
@@ -46,5 +47,6 @@ from .program.definition import Program as Program
 from .results.file import open_results as open_results
 from .site.fitting.fit import FieldFit as FieldFit
 from .site.fitting.fit import fit_field as fit_field
+from .study.output import make_report as make_report
 from .study.run import run_study as run_study
 from .version import __version__ as __version__

@@ -9,6 +9,7 @@ from georel.analyses.design_points import design_values
 from georel.contract import Array
 from georel.errors import InputError, ModelError
 from georel.events.event import Event
+from georel.fields.layers import LayeredField
 from georel.fields.reading import GridField
 from georel.reliability.failure_modes import Mode, location
 
@@ -53,7 +54,7 @@ def design_point_factors(event: Event, mode: Mode, least: float) -> Array:
     inputs, factors = event.model.problem.setup, []
     for name, design in zip(inputs.space.sources, design_values(event, mode), strict=True):
         nominal = inputs.nominal_of(name, mode.section)
-        if name in inputs.brought or not _acts(event, mode, name, least):
+        if name in inputs.brought or isinstance(nominal, LayeredField) or not _acts(event, mode, name, least):
             factors.append(np.nan)
         elif isinstance(nominal, GridField):
             factors.append(_field_factor(event, mode, name, nominal))

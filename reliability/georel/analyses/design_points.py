@@ -12,7 +12,7 @@ from georel.analyses.options import UsualCount, chosen
 from georel.analyses.realisations import placed, shown
 from georel.analyses.running import analysed, analysis
 from georel.analyses.updates import over_time
-from georel.contract import Array
+from georel.contract import Array, Field
 from georel.events.event import Event
 from georel.fields.reading import GridField
 from georel.fields.source import POINTS
@@ -35,7 +35,7 @@ def design_values(event: Event, mode: Mode) -> Array:
     there, values = inputs.values(moved, 1, mode.section, event.held(mode.year)), []
     for name in inputs.space.sources:
         if not isinstance(field := there[name], GridField):
-            values.append(field[0])
+            values.append(field.at(z=inputs.grid["z"][0])[0] if isinstance(field, Field) else field[0])
             continue
         keys = [key for key in (name, name + POINTS) if key in moved]
         shifts = [np.abs(moved[k] - still[k])[..., min(mode.section, moved[k].shape[2] - 1), 0] for k in keys]

@@ -128,7 +128,7 @@ class Designs:
 
         def event_at(value: float) -> Event:
             event = regular_event(problem := self.at(value), diagnostics.preparations)
-            return event.on(problem.setup.on(grid)) if problem.setup.fields else event
+            return event.on(problem.setup.on(grid)) if problem.setup.fields or grid.size > 1 else event
 
         return event_at
 

@@ -1,6 +1,6 @@
 """The thin layer between methods and datasets: what every result carries."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from georel.inputs.bias import BiasFit
 from georel.inputs.kinds import AXES
 from georel.preparation.compilation import Diagnostics
 from georel.problem.definition import Problem
+from georel.problem.dependence import sensitivity_note
 from georel.problem.intent import sign_remark
 from georel.problem.realisation import Inputs
 from georel.problem.signature import External
@@ -74,7 +75,9 @@ def _qualified(diagnostics: Diagnostics, variables: Variables) -> Variables:
     labels, statuses, messages = (variables[name][1] for name in (LIMIT_STATE, "status", "message"))
     shares = variables[INVALID][1] if INVALID in variables else np.zeros(len(labels))
     pfs = variables["pf"][1] if variables.get("pf", [None])[0] == LIMIT_STATE else np.zeros(len(labels))
-    notes = map(sentences, messages, map(invalid_sentence, shares), map(sign_remark, pfs))
+    notes: Iterable[str] = map(sentences, messages, map(invalid_sentence, shares), map(sign_remark, pfs))
+    if INPUT in variables:
+        notes = (sentences(own, sensitivity_note(diagnostics.inputs)) for own in notes)
     rows = [diagnostics.qualify(*row, "pf" in variables) for row in zip(labels, statuses, notes, strict=True)]
     statuses, messages = zip(*rows, strict=True)
     return variables | {"status": (LIMIT_STATE, texts(statuses)), "message": (LIMIT_STATE, texts(messages))}

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
 from functools import partial
 from typing import Any, cast
 
@@ -12,21 +11,25 @@ import xarray as xr
 from georel.analyses.labels import LIMIT_STATE
 from georel.analyses.nominal import explained, explanations
 from georel.analyses.realisations import PLACES, on_nodes
+from georel.analyses.return_levels import fitted_curve
 from georel.analyses.running import run
 from georel.contract import Array, Quantity, Shape
 from georel.errors import RunError
 from georel.execution.executor import current_executor, one_blas_thread
+from georel.fields.layers import LayeredField
 from georel.inputs.bias import BiasFit
-from georel.inputs.distribution import Distribution
-from georel.inputs.families import FAMILIES
-from georel.inputs.kinds import Derived, Layered, RandomField
-from georel.inputs.uncertainties import StatisticalError
+from georel.inputs.correlations import Correlations, Rank
+from georel.inputs.kinds import following
+from georel.inputs.location_scale import LocationScale
+from georel.inputs.uncertainties import FittedParameter
 from georel.preparation.compilation import Diagnostics
 from georel.preparation.surrogate import preparations
 from georel.problem.definition import Problem
-from georel.problem.diagnostics import limit_state_formulas
+from georel.problem.description import describe, layer_names
+from georel.problem.diagnostics import as_given, limit_state_formulas
 from georel.problem.realisation import plain
 from georel.problem.signature import Formulas
+from georel.problem.statement import shown_nominal
 from georel.reliability.job import Block, Job, numbered
 from georel.reliability.quantiles import with_factors
 from georel.results.findings import least_reliable_first
@@ -37,51 +40,17 @@ _LEAST_SAMPLES = 2**7
 _BINS = 40
 _REALISATIONS = 8
 _PROFILE_NODES, _MAP_NODES = 160, 64
-_NAMES = {family: name for name, family in FAMILIES.items()}
 _Plain = int | float | str
-
-
-def _parts(parts: Sequence[str | float]) -> list[str]:
-    return [part if isinstance(part, str) else f"{part:g}" for part in parts]
-
-
-def describe(given: Any) -> str:
-    """An input's definition in a few words."""
-    if isinstance(given, RandomField):
-        marginal = describe(given.marginal)
-        if given.mean is not None:
-            marginal = marginal.replace(f"mean {getattr(given.marginal, 'mean', 0):.4g}", "mean by depth")
-        thetas = ", ".join(f"θ{axis} {theta:.3g} m" for axis, theta in given.scale_of_fluctuation.items())
-        if given.measurements is not None and thetas:
-            thetas += f", conditioned on {len(given.measurements.z):,} readings"
-        return f"{marginal}; {given.correlation.replace('_', ' ')} field, {thetas}" if thetas else marginal
-    if isinstance(given, Distribution):
-        values = {field.name: getattr(given, field.name) for field in fields(given) if field.init}
-        yearly = ["yearly"] * values.pop("yearly")
-        names = [name for name, value in values.items() if value is not None and name != "nominal"]
-        names.sort(key=lambda name: name.startswith("characteristic"))
-        return ", ".join([_NAMES[type(given)], *(f"{name} {values[name]:.4g}" for name in names), *yearly])
-    if isinstance(given, StatisticalError):
-        return "the posterior of the fit, shown as a factor on the median"
-    if isinstance(given, Layered):
-        return f"{' over '.join(_parts(given.layers))}, meeting at z = {', '.join(_parts(given.boundaries))}"
-    if isinstance(given, BiasFit):
-        mean = f"{given.intercept:.3f}"
-        if given.against:
-            mean += f" {'−' if given.slope < 0 else '+'} {abs(given.slope):.3f} ({given.against})"
-        tests = f"{given.tests} tests" + f" at {given.sites} sites" * (given.sites > 1)
-        tests += f", of which {given.stopped_short} stopped short" * (given.stopped_short > 0)
-        between = f" at a site and {given.site_std:.3f} between sites" * (1 < given.sites < given.tests)
-        return f"from {tests}: ln bias = {mean}, std {given.residual_std:.3f}{between}"
-    return f"= {given.expression}" if isinstance(given, Derived) else "constant"
 
 
 def input_rows(problem: Problem) -> list[dict[str, Any]]:
     """Every input, then the model's defaults that were left in place."""
-    nominal, known = problem.setup.nominal_numbers, problem.setup.model.inputs
+    nominal, known = shown_nominal(problem.setup), problem.setup.model.inputs
     defaults = [name for name, value in problem.setup.signature.defaults.items() if isinstance(value, _Plain)]
     given = {
-        n: own for n, own in problem.setup.given.items() if n in {*problem.inputs, *problem.setup.brought}
+        name: own
+        for name, own in problem.setup.given.items()
+        if name in {*problem.inputs, *problem.setup.brought} and not isinstance(own, FittedParameter)
     }
     meanings = {name: own.description for name, own in known.items()}
     for name, own in reversed(list(problem.setup.uncertainties.items())):
@@ -113,7 +82,7 @@ def _short(values: Any, digits: int = 5) -> Any:
 
 def _model(problem: Problem) -> dict[str, Any]:
     model = problem.setup.model
-    formulas = limit_state_formulas(model)
+    formulas, rhos = limit_state_formulas(model), cast(Correlations, problem.correlations).items()
     states = {name: Quantity("", ", against ".join(p.text for p in own)) for name, own in formulas.items()}
     return {
         "name": model.name,
@@ -124,9 +93,9 @@ def _model(problem: Problem) -> dict[str, Any]:
             name: {"unit": state.unit, "description": state.description}
             for name, state in {**states, **model.limit_states}.items()
         },
-        "correlations": [
-            [*pair, rho] for pair, rho in cast(Mapping[tuple[str, str], float], problem.correlations).items()
-        ],
+        "correlations": [[*pair, rho] for pair, rho in rhos if not isinstance(rho, Rank)],
+        "ranks": [[*pair, rho] for pair, rho in rhos if isinstance(rho, Rank)],
+        "averaging_length": problem.setup.grid.averaging_length,
         "sections": problem.setup.sections,
         "length": problem.domain.length if problem.domain else None,
     }
@@ -194,6 +163,16 @@ def biases(problem: Problem) -> dict[str, Any]:
     }
 
 
+def fits(problem: Problem) -> dict[str, Any]:
+    """For each input that is fitted to a sample, to return values or to quantiles."""
+    given = {name: as_given(own) for name, own in problem.inputs.items()}
+    return {
+        name: fitted_curve(own)
+        for name, own in given.items()
+        if isinstance(own, LocationScale) and own.origin
+    }
+
+
 def _thinned(nodes: Array, grid: Mapping[str, Array], axes: list[str], most: int) -> tuple[Array, Any]:
     """(sample, y, x, z) on at most `most` nodes along `axes`, and through the middle of the others."""
     places = {}
@@ -209,14 +188,19 @@ def _thinned(nodes: Array, grid: Mapping[str, Array], axes: list[str], most: int
 def realisations(problem: Problem, seed: int) -> dict[str, Any]:
     """For each field: its median and a few realisations along one axis, and one of them over two."""
     inputs, found = problem.setup, {}
-    if not inputs.fields and not inputs.layered:
+    placed = [name for name in following(inputs.given, "xyz") if name in inputs.signature.names]
+    if not (names := dict.fromkeys([*inputs.layered, *inputs.fields, *placed])):
         return {}
     u = inputs.space.draw((seed, "realisations"), _REALISATIONS)
     depths = np.linspace(0, inputs.places["z"][-1], _PROFILE_NODES)
     nodes = on_nodes(inputs, np.hstack([np.zeros((len(u), 1)), u]), depths)
-    for name in (*inputs.layered, *inputs.fields):
+    for name in (name for name in names if name in nodes):
         axes = [axis for axis in "zxy" if nodes[name].shape[1 + PLACES.index(axis)] > 1]
-        grid = {**inputs.places, "z": depths} if name in inputs.layered else inputs.places
+        grid = (
+            {**inputs.places, "z": depths}
+            if isinstance(inputs.nominal[name], LayeredField)
+            else inputs.places
+        )
         if axes:
             lines, places = _thinned(nodes[name], grid, axes[:1], _PROFILE_NODES)
             found[name] = {"places": places, "median": _short(lines[0]), "lines": _short(lines[1:])}
@@ -230,7 +214,7 @@ def layers(problem: Problem) -> dict[str, Any]:
     """For each layered input, its layers' names and the nominal depths between them."""
     return {
         name: {
-            "names": _parts(given.layers),
+            "names": layer_names(given.layers),
             "depths": list(map(plain, problem.setup.nominal[name].boundaries[: len(given.boundaries)])),
         }
         for name, given in problem.setup.layered.items()
@@ -323,6 +307,7 @@ def overview(problem: Problem, *, stream: int, samples: int) -> xr.Dataset:
         "slices": partial(slices, problem),
         "sketch": partial(sketch, problem),
         "biases": partial(biases, problem),
+        "fits": partial(fits, problem),
         "fields": partial(realisations, problem, stream),
         "posteriors": partial(posteriors, problem),
         "layers": partial(layers, problem),

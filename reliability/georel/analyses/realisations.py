@@ -33,6 +33,8 @@ def on_nodes(inputs: Inputs, u: Array, depths: Array | None = None) -> dict[str,
     count, long = u.shape[1], by_section(inputs)
     found = {}
     for name, value in inputs.values(inputs.space.normals(u), count).items():
+        if name in inputs.coordinates:
+            continue
         if isinstance(value, GridField):
             nodes = value.values
         elif isinstance(value, LayeredField):

@@ -19,6 +19,7 @@ from georel.problem.definition import Problem
 from georel.program.diagnostics import with_call_diagnostics
 from georel.reliability.job import Job
 from georel.reliability.updating import update
+from georel.results.notebook import show_as_tables
 from georel.version import __version__
 
 _Options = ParamSpec("_Options")
@@ -83,6 +84,7 @@ def with_record(result: xr.Dataset, name: str, options: dict[str, Any]) -> xr.Da
         attrs["seed"] = seed if seed < 2**63 else str(seed)
     attrs["options"] = json.dumps(options | result.attrs.pop("options", {}), ensure_ascii=False)
     result.attrs = attrs | result.attrs
+    show_as_tables()
     return result
 
 

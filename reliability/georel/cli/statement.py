@@ -3,7 +3,8 @@
 from rich.console import Console
 
 from georel.cli.tables import table, text
-from georel.inputs.kinds import Domain
+from georel.inputs.kinds import Domain, marginal_of
+from georel.inputs.location_scale import LocationScale
 from georel.problem.definition import Problem
 from georel.problem.intent import doubts, life_doubts, target_doubt
 from georel.problem.statement import drawn, scope, spreads
@@ -30,6 +31,9 @@ def _print_inputs(console: Console, problem: Problem) -> None:
     ]
     if rows:
         console.print(table(["random input", "unit", "mean", "std", "5%", "95%", "drawn"], rows))
+    for name, own in problem.inputs.items():
+        if isinstance(found := marginal_of(own), LocationScale) and found.origin:
+            console.print(text(f"{name}: {found.words}."), soft_wrap=True)
     constants = {name: own for name, own in problem.inputs.items() if isinstance(own, int | float | str)}
     listed = (
         f"{name} = {figure(own)} {problem.unit_of(name)}".rstrip(" -") for name, own in constants.items()

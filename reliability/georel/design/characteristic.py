@@ -60,6 +60,10 @@ def averaged(inputs: Inputs) -> list[str]:
 
 
 def nodes(value: Any) -> Array:
+    if isinstance(value, LayeredField):
+        return np.concatenate([nodes(layer).ravel() for layer in value.layers])
+    if isinstance(value, UniformField):
+        return np.asarray(value.value)
     return np.asarray(value.values if isinstance(value, GridField) else value)
 
 
@@ -71,8 +75,14 @@ def weakest(inputs: Inputs, name: str) -> int:
 
 def characteristic(inputs: Inputs, name: str, section: int, reduction: float) -> Any:
     """For Γ = `reduction`."""
-    point, mean = inputs.nominal_of(name, section), nodes(inputs.mean_of(name, section))
-    return mapped(point, lambda values: mean + reduction * (values - mean))
+    return _between(inputs.mean_of(name, section), inputs.nominal_of(name, section), reduction)
+
+
+def _between(mean: Any, point: Any, share: float) -> Any:
+    if isinstance(point, LayeredField):
+        pairs = zip(mean.layers, point.layers, strict=True)
+        return replace(point, layers=tuple(_between(*pair, share) for pair in pairs))
+    return mapped(point, lambda values: nodes(mean) + share * (values - nodes(mean)))
 
 
 def _normals(event: Event, name: str, u: Array) -> dict[str, Array]:
@@ -129,8 +139,7 @@ def variance_reduction(job: Job, model: Job, name: str, section: int, states: li
 
     def of_state(state: int) -> float:
         def margin(reduction: float) -> float:
-            field = characteristic(regular, name, section, reduction)
-            field = event.inputs.from_regular(name, field) if isinstance(field, GridField) else field
+            field = event.inputs.from_regular(name, characteristic(regular, name, section, reduction))
             return float(
                 event.model.of_values(event.inputs.values(medians, 1, section, {name: field, **held}))[state]
             )

@@ -11,9 +11,11 @@ from dataclasses import replace
 from typing import Any
 
 from georel.errors import InputError, located, suggest
+from georel.inputs.conditional import Conditional
 from georel.inputs.distribution import Distribution, MeanAndSpread
 from georel.inputs.families import FAMILIES
 from georel.inputs.kinds import RandomField
+from georel.inputs.location_scale import LocationScale
 from georel.problem.definition import Problem
 from georel.validation import choice, known_keys, positive
 
@@ -44,10 +46,19 @@ def checked_companions(name: str, given: object) -> dict[str, dict[str, Any]]:
 
 def _companion(maximum: Distribution, table: Mapping[str, Any]) -> Distribution:
     """It keeps the nominal value of the maximum, and its std and family unless the table gives others."""
+    if isinstance(maximum, Conditional):
+        raise InputError(
+            "its parameters follow other inputs. Give the companion to the load that it follows."
+        )
+    if isinstance(maximum, LocationScale) and table.keys() == {"mean_ratio"} and not maximum.keeps_cov:
+        shifted = maximum.with_mean(table["mean_ratio"] * maximum.mean)
+        return replace(shifted, characteristic=None, nominal=float(maximum.nominal_value()))
+    if isinstance(maximum, LocationScale) and maximum.standard.name in _FAMILIES and not maximum.fit:
+        table = {"distribution": maximum.standard.name, **table}
     own = isinstance(maximum, MeanAndSpread) and "distribution" not in table
     mean, std = maximum.moments
     if isinstance(maximum, MeanAndSpread) and own:  # any truncation is made afresh
-        mean, std = maximum.mean, maximum.std or abs(maximum.mean) * (maximum.cov or 0.0)
+        mean, std = maximum.mean, maximum.spread
     changes: dict[str, Any] = {"cov": table.get("cov"), "std": None if "cov" in table else std}
     changes |= {"mean": table["mean_ratio"] * mean, "nominal": float(maximum.nominal_value())}
     if own:
@@ -56,7 +67,8 @@ def _companion(maximum: Distribution, table: Mapping[str, Any]) -> Distribution:
         raise InputError(
             "the load is not given by a mean and a spread, so its companion needs a distribution."
         )
-    return FAMILIES[table["distribution"]](yearly=maximum.yearly, **changes)
+    found: Distribution = FAMILIES[table["distribution"]](yearly=maximum.yearly, **changes)
+    return found
 
 
 def with_leading(problem: Problem, companions: Companions, leading: str) -> Problem:

@@ -120,7 +120,8 @@ class Event:
     @property
     def alike(self) -> bool:
         """Whether every section has the same distribution of inputs, before any observation."""
-        return self.sections == 1 or not any(own.conditioning for own in self.one_year.sources.values())
+        conditioned = any(own.conditioning for own in self.one_year.sources.values())
+        return self.sections == 1 or not (conditioned or "y" in self.inputs.coordinates)
 
     @cached_property
     def space(self) -> Space:

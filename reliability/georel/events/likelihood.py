@@ -11,39 +11,41 @@ from typing import Any
 
 import numpy as np
 
-from georel.contract import Array, Field
+from georel.contract import Array, Field, Value
 from georel.errors import InputError, located
 from georel.events.margins import Margins
 from georel.fields.space import copy_of
-from georel.inputs.distribution import Distribution
 from georel.problem.observations import Measured, Observation, Survived
 from georel.problem.realisation import Inputs
 
 Normals = Mapping[str, Array]
 
 
-def _normal_of(variable: Distribution, value: float) -> float:
-    """The standard normal at which it has this value."""
-    normals = np.linspace(-12, 12, 2**14)
-    return float(np.interp(value, variable.from_normal(normals), normals))
+def _normal_of(inputs: Inputs, name: str, normals: Normals, held: Mapping[str, float]) -> Value:
+    """The standard normal at which it has the value that is `held`, given the inputs that it follows."""
+    if own := inputs.conditionals.get(name):
+        values = inputs.values(normals, normals[name].shape[-1], 0, held)
+        return np.clip(np.nan_to_num(own.parameters(values).score(held[name])), -12, 12)
+    scores = np.linspace(-12, 12, 2**14)
+    return float(np.interp(held[name], inputs.given[name].from_normal(scores), scores))
 
 
 @dataclass(frozen=True, eq=False)
 class Observed:
     """An observation, with the model of the structure as it then stood.
 
-    `yearly` names the inputs of which it has its own draw. `stated` holds the normals of those that it gives,
+    `yearly` names the inputs of which it has its own draw. `stated` names those that it gives,
     where others are correlated with them.
     """
 
     observation: Observation
     model: Margins
     yearly: tuple[str, ...]
-    stated: Mapping[str, float]
+    stated: frozenset[str]
 
     @classmethod
     def of(cls, observation: Observation, model: Margins) -> "Observed":
-        inputs, timeline, stated = model.inputs, model.problem.timeline, dict[str, float]()
+        inputs, timeline, stated = model.inputs, model.problem.timeline, set[str]()
         yearly = timeline.yearly if timeline.behind_observation(observation) & set(timeline.yearly) else ()
         values = observation.values if isinstance(observation, Survived) else {}
         for group in inputs.space.groups:
@@ -53,8 +55,8 @@ class Observed:
                         f"{observation.key}: '{given[0]}' is correlated with a yearly field, or is one. "
                         f"Give all of {', '.join(group.names)}."
                     )
-                stated |= {name: _normal_of(inputs.given[name], values[name]) for name in given}
-        return cls(observation, model, yearly, stated)
+                stated.update(given)
+        return cls(observation, model, yearly, frozenset(stated))
 
     def normals(self, normals: Normals) -> Normals:
         """The inputs' normals at the time, given the yearly inputs that it states."""
@@ -63,7 +65,9 @@ class Observed:
             if known := [index for index, name in enumerate(group.names) if name in self.stated]:
                 covariance = group.factor @ group.factor.T
                 slopes = np.linalg.solve(covariance[np.ix_(known, known)], covariance[known]).T
-                gaps = np.array([self.stated[group.names[i]] - then[group.names[i]] for i in known])
+                held = getattr(self.observation, "values", {})
+                names = [group.names[index] for index in known]
+                gaps = np.array([_normal_of(self.model.inputs, n, then, held) - then[n] for n in names])
                 for name, slope in zip(group.names, slopes, strict=True):
                     then[name] = then[name] + np.tensordot(slope, gaps, 1)
         return then

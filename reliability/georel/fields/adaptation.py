@@ -131,7 +131,7 @@ def _axis(
         windows, cells, even = windows[:0], cells[:0], np.vstack([even, [windows.min(), windows.max()]])
     if not moving.size:  # otherwise the regular nodes serve
         windows, cells = np.vstack([windows, even]), np.append(cells, np.full(len(even), 2 * _CELLS))
-    landmarks = regular.landmarks if axis == "z" else whole[:0]
+    landmarks = regular.landmarks if axis == "z" else np.sort(regular.bends[axis])
     nodes = _joined(
         np.append(marks, windows), whole if moving.size else landmarks[_inside(landmarks, windows)]
     )

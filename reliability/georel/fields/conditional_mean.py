@@ -15,7 +15,7 @@ import scipy
 
 from georel.contract import Array
 from georel.errors import InputError
-from georel.inputs.autocorrelation import exponential
+from georel.inputs.autocorrelation import exponential, to_average
 
 _SLAB = 200
 _MOST_DEPTHS = 4000
@@ -36,13 +36,14 @@ class ConditionalMean:
     holes: Array
     weights: Array
 
-    def __call__(self, x: Any, z: Any, y: Any) -> Array:
-        """At places that broadcast against each other, with the columns last."""
-        return np.asarray(sum(share * self._part(thetas, x, z, y) for share, thetas in self.nested))
+    def __call__(self, x: Any, z: Any, y: Any, length: float = 0.0) -> Array:
+        """At places that broadcast against each other, with the columns last. It averages `length` of y."""
+        return np.asarray(sum(share * self._part(thetas, x, z, y, length) for share, thetas in self.nested))
 
-    def _part(self, thetas: Mapping[str, float], x: Any, z: Any, y: Any) -> Array:
+    def _part(self, thetas: Mapping[str, float], x: Any, z: Any, y: Any, length: float) -> Array:
         def correlation(axis: str, first: Any, second: Array) -> Array:
-            return self.model((np.asarray(first)[..., None] - second) / thetas.get(axis, np.inf))
+            theta, lags = thetas.get(axis, np.inf), np.asarray(first)[..., None] - second
+            return to_average(self.model, lags / theta, length / theta * (axis == "y"))
 
         flat, step = np.ravel(z), _VALUES // len(self.depths)
         parts = (flat[start : start + step] for start in range(0, max(len(flat), 1), step))

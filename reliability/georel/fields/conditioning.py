@@ -53,7 +53,8 @@ class Conditioning:
     """A field's readings on one grid. Those that are pooled have the coordinates `places`, by axis.
 
     The free field is drawn at `positions`, which hold the grid's nodes (`on_grid`) and the pooled readings'
-    (`at`). `pool` says which pooled reading each one is in, and `lags` how far below it.
+    (`at`). `pool` says which pooled reading each one is in, and `lags` how far below it. A section is an
+    average over `length` of y.
     """
 
     field: RandomField
@@ -65,6 +66,7 @@ class Conditioning:
     pool: Rows
     lags: Array
     neighbourhoods: tuple[Neighbourhood, ...]
+    length: float
 
     @cached_property
     def nodes(self) -> dict[str, Array]:
@@ -117,13 +119,14 @@ class Conditioning:
             memo = memos.setdefault((rows.tobytes(), noise.tobytes()), {})
             nodes = self.nodes | {"y": self.nodes["y"][sections]}
             places = {axis: own[rows] for axis, own in self.places.items()}
-            found.append(Kriging(self.field.nested, model, nodes, places, hole, noise, memo))
+            found.append(Kriging(self.field.nested, model, nodes, places, hole, noise, memo, self.length))
         return found
 
     def mean(self, x: Array, z: Array) -> Array:
         """At places of two axes each, as (first, second, y, column). See `krige` for the columns."""
         parts = [
-            own.mean(x[..., None], z[..., None], self.nodes["y"][own.sections]) for own in self.neighbourhoods
+            own.mean(x[..., None], z[..., None], self.nodes["y"][own.sections], self.length)
+            for own in self.neighbourhoods
         ]
         return np.concatenate(parts, axis=2)
 
@@ -161,7 +164,9 @@ def _near(field: RandomField, grid: Grid) -> NDArray[np.bool_]:
     outside = np.zeros(len(field.measurements.z))
     for axis, theta in field.scale_of_fluctuation.items():
         place = getattr(field.measurements, axis)
-        outside = np.maximum(outside, np.abs(place - np.clip(place, grid[axis][0], grid[axis][-1])) / theta)
+        half = grid.averaging_length / 2 * (axis == "y")
+        nearest = np.clip(place, grid[axis][0] - half, grid[axis][-1] + half)
+        outside = np.maximum(outside, np.abs(place - nearest) / theta)
     return outside <= _REACH
 
 
@@ -214,6 +219,12 @@ def _drawn_at(places: Mapping[str, Array], grid: Grid, thetas: Mapping[str, floa
         nodes, read = grid[axis], places[axis]
         if axis not in thetas:
             nodes, read = np.zeros(len(nodes) if axis == "z" else 1), 0 * read
+        elif axis == "y" and grid.averaging_length:  # a hole is a point, even at the centre of an average
+            holes, which = np.unique(read, return_inverse=True)
+            positions[axis] = np.append(nodes, holes)
+            on_grid.append(np.arange(len(nodes)))
+            at.append(len(nodes) + which)
+            continue
         merged = np.union1d(nodes, read)
         positions[axis] = merged[np.diff(merged, prepend=-np.inf) > 1e-9]
         on_grid.append(np.searchsorted(positions[axis], nodes, "right") - 1)
@@ -276,4 +287,5 @@ def krige(name: str, field: RandomField, grid: Grid) -> Conditioning | None:
         with located(f"inputs.{name}"):
             kriged = _mean(field, np.flatnonzero(near)[read], where[read], columns[read])
         found.append(Neighbourhood(slice(start, stop), own, kriged))
-    return Conditioning(field, positions, on_grid, at, places, holes, pool, (z - depths)[used], (*found,))
+    lags, length = (z - depths)[used], grid.averaging_length
+    return Conditioning(field, positions, on_grid, at, places, holes, pool, lags, (*found,), length)

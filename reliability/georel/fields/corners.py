@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from georel.contract import Array
-from georel.inputs.kinds import STEP, Derived, Measurements, RandomField
+from georel.inputs.kinds import STEP, Coordinate, Measurements, RandomField, formula_of
 
 MOST_CORNERS = 40
 _SLIGHT = 0.005
@@ -22,12 +22,17 @@ _DENSE, _LENS, _MOST_IN_READINGS = 0.1, 0.25, 12
 """Readings this many metres apart, or less, show a lens where they leave the line by this share."""
 
 
-def _departures(z: Array, values: Array, least: float, most: int) -> list[tuple[float, float]]:
-    """Up to `most` inner points of a line, each as its share of departure and its depth."""
+def departures(
+    z: Array, values: Array, least: float, most: int, floor: float = 0.0
+) -> list[tuple[float, float]]:
+    """Up to `most` inner points of a line, each as its share of departure and its depth.
+
+    The share is of the value there, or of `floor` where that is more.
+    """
     kept, found = [0, len(z) - 1], list[tuple[float, float]]()
     while len(found) < most:
         line = np.interp(z, z[kept], values[kept])
-        shares = np.abs(values - line) / np.maximum(np.maximum(np.abs(values), np.abs(line)), 1e-300)
+        shares = np.abs(values - line) / np.maximum(np.maximum(np.abs(values), np.abs(line)), floor or 1e-300)
         if shares[worst := int(shares.argmax())] <= least:
             break
         kept = sorted([*kept, worst])
@@ -38,7 +43,7 @@ def _departures(z: Array, values: Array, least: float, most: int) -> list[tuple[
 def _of_table(z: Array, means: Array) -> list[float]:
     """The mean is constant beyond the table, so its ends may be corners too."""
     z, means = np.r_[z[0] - 1, z, 2 * z[-1] + 1], np.r_[means[0], means, means[-1]]
-    return [depth for _, depth in _departures(z, means, _SLIGHT, MOST_CORNERS)]
+    return [depth for _, depth in departures(z, means, _SLIGHT, MOST_CORNERS)]
 
 
 def _of_readings(readings: Measurements) -> list[float]:
@@ -48,22 +53,25 @@ def _of_readings(readings: Measurements) -> list[float]:
     for own in np.split(order, np.flatnonzero(np.diff(holes[order])) + 1):
         z, first = np.unique(readings.z[own], return_index=True)
         if len(z) > 2 and np.median(np.diff(z)) <= _DENSE + STEP:
-            found += _departures(z, readings.value[own][first], _LENS, _MOST_IN_READINGS)
+            found += departures(z, readings.value[own][first], _LENS, _MOST_IN_READINGS)
     ranked = dict.fromkeys(depth for _, depth in sorted(found, key=lambda point: -point[0]))
     return list(ranked)[:_MOST_IN_READINGS]
 
 
-def corners(inputs: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
-    """Rising depths, for each field and for what is derived from fields. `inputs` are in order of use."""
+def corners(inputs: Mapping[str, Any], bends: Array) -> dict[str, tuple[float, ...]]:
+    """Rising depths, for each field and for what is derived from fields. `inputs` are in order of use.
+
+    `bends` are those of the expressions of z, the sharpest first.
+    """
     found: dict[str, tuple[float, ...]] = {}
     for name, given in inputs.items():
         depths: list[float] = []
         if isinstance(given, RandomField):
             depths += _of_table(*given.profile) if given.profile else []
             depths += _of_readings(given.measurements) if given.measurements else []
-        elif isinstance(given, Derived):
-            depths += [depth for other in given.formula.bare for depth in found[other]]
-        else:
-            depths += [depth for other in getattr(given, "layers", ()) for depth in found.get(other, ())]
+        if isinstance(given, Coordinate):
+            depths += bends[:MOST_CORNERS].tolist() * (given.axis == "z")
+        elif formula := formula_of(given):
+            depths += [z for other in getattr(given, "layers", formula.bare) for z in found.get(other, ())]
         found[name] = tuple(sorted({depth for depth in depths if depth > 0}))
     return found

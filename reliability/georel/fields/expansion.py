@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from georel.contract import Array
-from georel.inputs.autocorrelation import MODELS
+from georel.inputs.autocorrelation import MODELS, between_averages, to_average
 
 _FEW_TERMS = 192
 """Below this many, the terms are the leading eigenvectors."""
@@ -86,7 +86,22 @@ def expand(positions: Array, theta: float, model: str, lost: float = 1e-6) -> Ex
     positions, count = (positions - positions[0]) / theta, len(positions)
     if model == "exponential" or count == 1:
         return Expansion(count, count, links=np.minimum(MODELS[model](np.diff(positions)), 1 - 1e-15))
-    values, vectors = np.linalg.eigh(MODELS[model](positions[:, None] - positions))
+    return _decomposed(MODELS[model](positions[:, None] - positions), lost)
+
+
+def expand_averages(positions: Array, count: int, length: float, theta: float, model: str) -> Expansion:
+    """The first `count` positions are the centres of averages over `length`, and the rest are points."""
+    lags, length, own = (positions[:, None] - positions) / theta, length / theta, MODELS[model]
+    covariance = own(lags)
+    covariance[:count, :count] = between_averages(own, lags[:count, :count], length)
+    covariance[:count, count:] = to_average(own, lags[:count, count:], length)
+    covariance[count:, :count] = covariance[:count, count:].T
+    stds = np.sqrt(covariance.diagonal())
+    return _decomposed(covariance / np.outer(stds, stds), 1e-6)
+
+
+def _decomposed(correlation: Array, lost: float) -> Expansion:
+    (values, vectors), count = np.linalg.eigh(correlation), len(correlation)
     values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
     terms = int(np.searchsorted(np.cumsum(values), (1 - lost) * count)) + 1
     if terms < min(count, _FEW_TERMS):

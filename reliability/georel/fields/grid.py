@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from georel.contract import Array
 from georel.errors import InputError
+from georel.fields.bends import bends
 from georel.fields.expansion import LARGEST_SMOOTH
-from georel.inputs.kinds import STEP, Derived, Domain, Layered, RandomField
+from georel.inputs.kinds import STEP, Coordinate, Domain, RandomField, formula_of
 from georel.inputs.statistics import CERTAIN
 
 CELLS_PER_THETA = 8
 """With this many, an exponential field's average over θ or more has its variance within 1%."""
 LEAST_CELLS = 16
+_SECTIONS = 20
+"""For an expression of y, unless the domain gives their number."""
 LARGEST = 4_000_000
 """The most values that one realisation of one field may hold."""
 FEW_DEPTHS = 200
@@ -33,7 +36,8 @@ class Grid:
     """Node positions by axis. An axis along which nothing varies has one node.
 
     The regular grid covers the domain. `spacing` is what the fields themselves need, and `landmarks` are
-    depths that need a node.
+    depths that need a node. `bends` holds, for x and z, where the expressions of it need one. A section reads
+    the fields averaged over `averaging_length` of y.
 
     A grid that is `adapted_from` it covers what a model reads. It marks the gaps that are `read` between
     their nodes, and serves no others, except along the axes that it covers `whole`. Its `points`, rows of
@@ -44,6 +48,8 @@ class Grid:
     notes: tuple[str, ...]
     spacing: Mapping[str, float]
     landmarks: Array
+    bends: Mapping[str, Array]
+    averaging_length: float
     adapted_from: "Grid | None" = None
     read: Mapping[str, NDArray[np.bool_]] = default(default_factory=dict)
     whole: frozenset[str] = frozenset("xz")
@@ -76,9 +82,9 @@ def curved_profiles(inputs: Mapping[str, object]) -> list[RandomField]:
     """The fields with a mean table of which a derived field is a curved function, as 1 / E is."""
     behind, found = {name: {name} for name, own in inputs.items() if isinstance(own, RandomField)}, set[str]()
     for name, own in inputs.items():
-        if isinstance(own, Derived | Layered) and (sources := own.formula.bare & behind.keys()):
-            behind[name] = set().union(*(behind[other] for other in sources))
-            for operation, operands in own.formula.operations(_CURVED):
+        if (formula := formula_of(own)) and (sources := formula.bare & behind.keys()):
+            behind[name] = behind.get(name, set()).union(*(behind[other] for other in sources))
+            for operation, operands in formula.operations(_CURVED):
                 bent = set().union(*(part.bare for part in operands[operation == "Div" :]))
                 found.update(*(behind[other] for other in bent & sources))
     return [
@@ -140,12 +146,21 @@ def with_landmarks(regular: Grid, depths: Array) -> Grid:
     return replace(regular, nodes={**regular.nodes, "z": _merged(z, landmarks)}, landmarks=landmarks)
 
 
-def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField]) -> None:
+def _refuse_if_large(
+    counts: Mapping[str, int], fields: Mapping[str, RandomField], users: Mapping[str, str], averaged: bool
+) -> None:
+    if users and np.prod([float(n) for n in counts.values()]) > LARGEST:
+        raise InputError(
+            f"The grid of '{min(users.values())}' is too large: the limit is {LARGEST:,} values. Set a wider "
+            "spacing or fewer sections in the domain."
+        )
     for name, field in fields.items():
         sizes = {
             a: n for a, n in counts.items() if a in field.scale_of_fluctuation or (a == "z" and field.mean)
         }
         smooth = field.correlation != "exponential" and max(sizes.values(), default=1) > LARGEST_SMOOTH
+        if averaged and sizes.get("y", 1) > LARGEST_SMOOTH:
+            smooth, sizes = True, {"y": sizes["y"]}
         if smooth or np.prod([float(n) for n in sizes.values()]) > LARGEST:
             axis = max(sizes, key=sizes.__getitem__)
             setting = "Lower sections" if axis == "y" else f"Set a wider spacing = {{ {axis} = ... }}"
@@ -157,14 +172,41 @@ def _refuse_if_large(counts: Mapping[str, int], fields: Mapping[str, RandomField
             )
 
 
+def _sections(least: tuple[float, str] | None, by_position: bool, domain: Domain) -> tuple[int, list[str]]:
+    """How many there are, and any note. `least` is the shortest θy, and `by_position` says that y is used."""
+    theta, name = least or (np.inf, "")
+    if least is None and not by_position:
+        return 1, []
+    if domain.length is None:
+        note = f"'{name}' varies along y, but the domain has no length: pf is for one section."
+        return 1, [note] * (not domain.averaging_length)
+    if domain.sections:
+        return domain.sections, []
+    window = domain.averaging_length or 0.0
+    if window == domain.length:
+        return 1, []
+    count, why = max(int(np.ceil(4 * domain.length / max(theta, window))), 1), ": four to each θ"
+    why = ": four to each averaging_length" if window > theta else why
+    if by_position and count < _SECTIONS:
+        count, why = _SECTIONS, ""
+    return count, [f"No number of sections was given, so {count} are checked{why}."]
+
+
 def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str, float]) -> Grid:
     """A grid fine enough for the shortest θ. `needed` is the model's own extent and centre."""
-    notes, counts, extents = [], dict.fromkeys("xzy", 1), dict.fromkeys("xzy", 0.0)
+    notes, counts, extents = [], dict.fromkeys("xzy", 1), dict.fromkeys("xz", 0.0)
     fields, spacings = {name: own for name, own in inputs.items() if isinstance(own, RandomField)}, {}
+    users = {own.axis: own.user for own in inputs.values() if isinstance(own, Coordinate)}
+    for axis, name in users.items():
+        if not (getattr(domain, _EXTENT[axis]) or needed.get(_EXTENT[axis])):
+            raise InputError(
+                f"inputs.{name} uses '{axis}', which is no input. If it is the position along {axis}, give "
+                f"the domain a {_EXTENT[axis]}."
+            )
     for axis in "zx":
-        if (least := _least_theta(fields, axis)) is None:
+        if (least := _least_theta(fields, axis)) is None and axis not in users:
             continue
-        (theta, name), given = least, getattr(domain, _EXTENT[axis])
+        (theta, name), given = least or (np.inf, users[axis]), getattr(domain, _EXTENT[axis])
         # A θx that the holes gave was not asked for, so a model that reads only x = 0 needs no width.
         fitted = axis == "x" and all(
             f.statistics is not CERTAIN for f in fields.values() if "x" in f.scale_of_fluctuation
@@ -182,18 +224,19 @@ def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str,
                 f"The grid spacing along {axis} ({spacing:g} m) is more than half the scale of fluctuation "
                 f"of '{name}' ({theta:g} m), so its averages vary more than they should."
             )
-    if (least := _least_theta(fields, "y")) is not None:
-        extents["y"] = domain.length or 0.0
-        counts["y"] = domain.sections or max(int(np.ceil(4 * extents["y"] / least[0])), 1)
-        if domain.length is None:
-            notes.append(f"'{least[1]}' varies along y, but the domain has no length: pf is for one section.")
-        elif domain.sections is None:
-            notes.append(f"No number of sections was given, so {counts['y']} are checked: four to each θ.")
-    _refuse_if_large(counts, fields)
-    landmarks = _landmarks(fields, curved_profiles(inputs), extents["z"])
-    nodes = {
-        "x": np.linspace(-extents["x"] / 2, extents["x"] / 2, counts["x"]) + needed.get("centre", 0.0),
-        "z": _merged(np.linspace(0, extents["z"], counts["z"]), landmarks),
-        "y": (np.arange(counts["y"]) + 0.5) * (domain.length or 0.0) / counts["y"],
+    counts["y"], note = _sections(_least_theta(fields, "y"), "y" in users, domain)
+    _refuse_if_large(counts, fields, users, bool(domain.averaging_length))
+    centre, length = needed.get("centre", 0.0), domain.length or 0.0
+    ends = {
+        "x": (centre - extents["x"] / 2, centre + extents["x"] / 2),
+        "z": (0.0, extents["z"]),
+        "y": (0.0, length),
     }
-    return Grid(nodes, tuple(notes), spacings, landmarks)
+    bent = {axis: bends(inputs, axis, ends) if axis in users else np.empty(0) for axis in "xz"}
+    landmarks = np.union1d(_landmarks(fields, curved_profiles(inputs), extents["z"]), bent["z"])
+    nodes = {
+        "x": _merged(np.linspace(-extents["x"] / 2, extents["x"] / 2, counts["x"]) + centre, bent["x"]),
+        "z": _merged(np.linspace(0, extents["z"], counts["z"]), landmarks),
+        "y": (np.arange(counts["y"]) + 0.5) * length / counts["y"],
+    }
+    return Grid(nodes, (*notes, *note), spacings, landmarks, bent, domain.averaging_length or 0.0)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from georel.contract import Array
 from georel.fields.conditional_mean import Nested
+from georel.inputs.autocorrelation import between_averages, to_average
 from georel.inputs.kinds import AXES
 
 LEAST_NOISE = 1e-5
@@ -72,7 +73,8 @@ class Kriging:
     """The estimate of a field of unit variance at `nodes`, from the readings of one neighbourhood.
 
     `places` holds the readings' coordinates by axis. They are sorted by `hole`, and `noise` is the std of
-    each one's error. `memo` is shared by the grids that have the same readings.
+    each one's error. `memo` is shared by the grids that have the same readings. Each node is an
+    average over `length` of y.
     """
 
     nested: Nested
@@ -82,17 +84,20 @@ class Kriging:
     hole: NDArray[np.intp]
     noise: Array
     memo: dict[str, Array]
+    length: float = 0.0
 
     @cached_property
     def first(self) -> NDArray[np.intp]:
         """Each hole's first reading."""
         return np.flatnonzero(np.diff(self.hole, prepend=-1))
 
-    def _towards(self, axis: str, places: Array) -> Array:
+    def _towards(self, axis: str, places: Array, length: float = 0.0) -> Array:
         """The correlation along one axis, as (structure, place, reading). Along z it has the shares in it."""
         lags = places[:, None] - self.places[axis]
         each = [(share if axis == "z" else 1.0, thetas.get(axis, np.inf)) for share, thetas in self.nested]
-        return np.array([share * self.model(lags / theta) for share, theta in each])
+        return np.array(
+            [share * to_average(self.model, lags / theta, length / theta) for share, theta in each]
+        )
 
     @property
     def _whitener(self) -> Array:
@@ -104,7 +109,13 @@ class Kriging:
 
     @cached_property
     def _at_nodes(self) -> list[Array]:
-        return [self._towards(axis, self.nodes[axis]) for axis in AXES]
+        return [self._towards(axis, self.nodes[axis], self.length * (axis == "y")) for axis in AXES]
+
+    @cached_property
+    def _shares(self) -> Array:
+        """Each structure's variance at a node, before the readings."""
+        spans = [(share, self.length / thetas.get("y", np.inf)) for share, thetas in self.nested]
+        return np.array([share * between_averages(self.model, np.zeros(()), span) for share, span in spans])
 
     @cached_property
     def _covariance(self) -> Separable:
@@ -117,10 +128,9 @@ class Kriging:
 
     @cached_property
     def variance(self) -> Array:
-        """What the readings leave of the unit variance at the nodes, as (x, z, y)."""
-        return np.maximum(
-            1 - self._covariance.squared_lengths(np.tile(self._whitener, len(self.nested))), 0.0
-        )
+        """What the readings leave of the variance at the nodes, as (x, z, y)."""
+        explained = self._covariance.squared_lengths(np.tile(self._whitener, len(self.nested)))
+        return np.asarray(np.maximum(self._shares.sum() - explained, 0.0))
 
     def weights(self, read: Array) -> Array:
         """Each reading's weight in the estimate, from what was `read`, as (reading, sample)."""
@@ -146,7 +156,7 @@ class Kriging:
     def between_nodes(self, x: Array, z: Array, section: NDArray[np.intp]) -> Array:
         """The variance of the error at these points, and that of the straight line between the nodes."""
         exact = straight = self._at_nodes[2][:, section]
-        kept = np.array([[share] for share, _ in self.nested])
+        kept = self._shares[:, None]
         for axis, place, at_nodes in zip("xz", (x, z), self._at_nodes, strict=False):
             exact, nodes = exact * self._towards(axis, place), self.nodes[axis]
             index = np.interp(place, nodes, np.arange(len(nodes)))
@@ -156,7 +166,7 @@ class Kriging:
             link = self.model((nodes[above] - nodes[below]) / thetas)
             straight, kept = straight * ends, kept * (1 - 2 * share * (1 - share) * (1 - link))
         taken = [((own.sum(axis=0) @ self._whitener.T) ** 2).sum(axis=1) for own in (exact, straight)]
-        return np.maximum([1 - taken[0], kept.sum(axis=0) - taken[1]], LEAST_NOISE**2)
+        return np.maximum([self._shares.sum() - taken[0], kept.sum(axis=0) - taken[1]], LEAST_NOISE**2)
 
 
 def inverse_root(covariance: Array) -> Array:

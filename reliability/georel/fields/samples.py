@@ -14,9 +14,11 @@ from typing import Any
 import numpy as np
 
 from georel.contract import Array, Value
+from georel.fields.averaging import averaged
 from georel.fields.conditioning import Rows
 from georel.fields.reading import GridField
 from georel.fields.source import CONTRAST, Source, at_section, centre_of
+from georel.inputs.conditional import Conditional
 from georel.inputs.kinds import RandomField
 
 
@@ -24,7 +26,8 @@ from georel.inputs.kinds import RandomField
 class FieldSamples:
     """`normals` are by form, at `section` or at them all. `weights` are a and b, and `factor` is T.
 
-    `mixing` lists the sources that the field's normals are made of, each with its weight.
+    `mixing` lists the sources that the field's normals are made of, each with its weight. Where a section
+    averages the field along y, `correction` is the κ of `averaging`.
     """
 
     field: RandomField
@@ -34,6 +37,20 @@ class FieldSamples:
     section: int | None
     weights: tuple[Array, Array] | None
     factor: Array | None
+    correction: float | None = None
+
+    @cached_property
+    def within(self) -> Array:
+        """By sample, the std of the normal field within a section's average."""
+        count = self.normals[""].shape[-1]
+        if self.correction is None:
+            return np.zeros(count)
+        variances = self.source.rotation[0][:, None] ** 2 if self.weights is None else self.weights[0] ** 2
+        whole, lost = variances.sum(axis=0), np.zeros(count)
+        for source, weight in self.mixing:
+            own = variances if source is self.source else np.outer(source.rotation[0] ** 2, whole)
+            lost += weight**2 * (source.averaged_out @ own)
+        return np.asarray(np.sqrt(np.maximum(whole - self.correction**2 * (whole - lost), 0)))
 
     def _centre(self, form: str) -> Array:
         return at_section(self.source.centre[form], self.section)
@@ -50,15 +67,15 @@ class FieldSamples:
             else self.normals[form]
         )
         if self.weights is None:
-            return usual
-        first, *second = self.source.rotation @ self.weights[0]
+            return usual if self.correction is None else self.correction * usual
+        first, *second = (self.correction or 1.0) * self.source.rotation @ self.weights[0]
         return np.asarray(
             first * usual + second[0] * self.normals[CONTRAST + form] if second else first * usual
         )
 
     def scores(self, form: str = "") -> Array:
         """The underlying normal field."""
-        if self.weights is None:
+        if self.weights is None and self.correction is None:
             return self.normals[form]
         scatter = self._scatter(form) if form else self.scatter
         return np.asarray(scatter + self._centre(form) @ self._on_centre) if self.source.centre else scatter
@@ -71,7 +88,10 @@ class FieldSamples:
 
     def values(self, scores: Array, z: Any, samples: Any = slice(None)) -> Array:
         """In the field's own unit. `samples` says which one each entry of the last axis belongs to."""
-        values = self.field.marginal.from_normal(scores, self.field.mean_at(z))
+        if isinstance(marginal := self.field.marginal, Conditional):
+            return scores  # its parameters follow other inputs, which are not known here
+        within = 0.0 if self.correction is None else self.within[samples]
+        values = averaged(marginal, scores, within, self.field.mean_at(z))
         return values if self.factor is None else values * self.factor[samples]
 
     def at_points(self, scatter: GridField, z: Value, x: Value) -> Array:
@@ -100,5 +120,6 @@ class FieldSamples:
         """In one neighbourhood: the two variances of `between_nodes`, and then the kriged means."""
         given = self.source.conditioning
         assert given is not None
-        means = given.neighbourhoods[number].mean(x, z, given.krigings[number].nodes["y"][section])
+        y = given.krigings[number].nodes["y"][section]
+        means = given.neighbourhoods[number].mean(x, z, y, given.length)
         return np.vstack([given.krigings[number].between_nodes(x, z, section), means.T])

@@ -13,6 +13,7 @@ from georel.contract import Array
 from georel.fields.conditioning import Conditioning, krige
 from georel.fields.grid import Grid
 from georel.fields.structure import NO_POINTS, Basis, Drawn, Structure
+from georel.inputs.autocorrelation import MODELS
 from georel.inputs.kinds import RandomField
 
 POINTS, CONTRAST = "/points", "/contrast"
@@ -104,6 +105,17 @@ class Source:
         usual = np.sqrt([share for share, _ in self.given.nested]) if self.given else np.ones(1)
         return np.array([usual, [-usual[-1], usual[0]]][: len(usual)])
 
+    @cached_property
+    def averaged_out(self) -> Array:
+        """The share of each structure's variance that a section's average along y loses."""
+        return np.array([1 - own.reduction for own in self.structures])
+
+    def along(self, lags: Array) -> Array:
+        """Its correlation along y."""
+        nested = self.given.nested if self.given else [(1.0, {})]
+        model = MODELS[self.correlation]
+        return np.asarray(sum(share * model(lags / own.get("y", np.inf)) for share, own in nested))
+
     def normals(self, u: Array) -> dict[str, Array]:
         """By form, as (x, z, y, sample), from this input's own coordinates."""
         if self.given is None:
@@ -130,10 +142,15 @@ class Source:
 
     @cached_property
     def variance(self) -> Array:
-        """Of a conditioned field on the grid (x, z, y), with the trend's error, at the usual statistics."""
+        """Of a conditioned field on the grid (x, z, y), with the trend's error, at the usual statistics.
+
+        It counts the scatter within a section's average too.
+        """
         assert self.conditioning is not None
         soil = np.concatenate([own.variance for own in self.conditioning.krigings], axis=2)
-        return np.asarray(soil + (self.centre[""][..., 1:] ** 2).sum(axis=-1))
+        return np.asarray(
+            soil + self.rotation[0] ** 2 @ self.averaged_out + (self.centre[""][..., 1:] ** 2).sum(axis=-1)
+        )
 
     def section_basis(self, section: int) -> Basis[dict[str, Array]]:
         if self.given is None:

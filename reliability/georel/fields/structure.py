@@ -11,11 +11,11 @@ import scipy
 
 from georel.contract import Array, Value
 from georel.fields.conditioning import Conditioning
-from georel.fields.expansion import CONSTANT, Expansion, Plane, expand
+from georel.fields.expansion import CONSTANT, Expansion, Plane, expand, expand_averages
 from georel.fields.grid import Grid
 from georel.fields.kriging import Separable, inverse_root
 from georel.fields.reading import Line
-from georel.inputs.autocorrelation import MODELS
+from georel.inputs.autocorrelation import MODELS, between_averages
 
 NO_POINTS = np.empty((0, 2))
 _ORIGIN = np.zeros(1)
@@ -45,19 +45,32 @@ class Structure:
 
     The terms are those of a cross-section, `plane`, times those `along` the length. A random variable is
     the case with one term. With `conditioning`, the field is the error of kriging, whose mean is zero.
+    `reduction` is the share of the variance that a section's average along y keeps.
     """
 
     plane: Plane = field(default_factory=lambda: Plane((_ORIGIN, _ORIGIN), {}, "exponential", NO_POINTS))
     along: Expansion = CONSTANT
     conditioning: Conditioning | None = None
+    reduction: float = 1.0
 
     @classmethod
     def of(
         cls, thetas: Mapping[str, float], model: str, grid: Grid, points: Array, read: Conditioning | None
     ) -> "Structure":
         positions = read.positions if read else grid.nodes
-        along = expand(positions["y"], thetas["y"], model) if "y" in thetas else CONSTANT
-        return cls(Plane((positions["x"], positions["z"]), thetas, model, points), along, read)
+        plane, length = Plane((positions["x"], positions["z"]), thetas, model, points), grid.averaging_length
+        if "y" not in thetas or not length:
+            return cls(plane, expand(positions["y"], thetas["y"], model) if "y" in thetas else CONSTANT, read)
+        along = expand_averages(positions["y"], len(grid["y"]), length, thetas["y"], model)
+        return cls(
+            plane, along, read, float(between_averages(MODELS[model], np.zeros(()), length / thetas["y"]))
+        )
+
+    def _averaged(self, nodes: Array, points: Array | None) -> Drawn:
+        """From a unit variance to that of the sections' averages."""
+        if self.reduction == 1:
+            return nodes, points
+        return self.reduction**0.5 * nodes, None if points is None else self.reduction**0.5 * points
 
     @property
     def expansions(self) -> tuple[Expansion, ...]:
@@ -90,9 +103,9 @@ class Structure:
             points = self.along.apply(self.plane.at_points(terms, nodes).reshape(-1, 1, *shape), 2)
         nodes = self.along.apply(nodes.reshape(*nodes.shape[:2], *shape), 2)
         if (given := self.conditioning) is None:
-            return nodes, points
+            return self._averaged(nodes, points)
         read = nodes[given.at] + given.errors[0][:, None] * u[self.terms :]
-        nodes, points = (
+        nodes, points = self._averaged(
             nodes[np.ix_(*given.on_grid)],
             None if points is None else points[:, :, given.on_grid[2]],
         )
@@ -129,7 +142,7 @@ class Structure:
             return np.asarray(along @ u[: self.terms].reshape(plane, len(along), -1))
 
         if given is None:
-            return Basis(plane, spread, collect, free.normals)
+            return Basis(plane, spread, collect, lambda v: self._averaged(*free.normals(v)))
 
         number = given.of_section[own]
         (run, rows, _), kriging = given.neighbourhoods[number], given.krigings[number]
@@ -159,6 +172,7 @@ class Structure:
             nodes, points = free.normals(v)
             read = scipy.linalg.solve_triangular(root, v[plane:], lower=True, check_finite=False)
             weights = kriging.weights(read + shared[kriging.hole, None] * nodes[x, z, 0])
+            nodes, points = self._averaged(nodes, points)
             if points is not None:
                 points = points - kriging.at_points(self.plane.points, weights)[:, :, here]
             return nodes[np.ix_(*given.on_grid[:2], [0])] - kriging.at_nodes(weights, here), points

@@ -1,4 +1,4 @@
-"""The one reader of tables: site data, load tests and case lists, as CSV, TSV or xlsx."""
+"""The one reader of tables: as CSV, TSV or xlsx, or from Python."""
 
 import re
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from georel.errors import InputError, suggest
 from georel.files import cells
 from georel.files.cells import Cell
+from georel.files.frames import as_frame, frame_cells, is_table
 from georel.files.rows import HEAD_ROWS, Row, find_header, is_decoration, is_total, is_unit_row, text_rows
 from georel.files.text import decode, guessed, read_bytes
 from georel.files.workbook import workbook_rows
@@ -72,7 +74,9 @@ class Table:
 
     def without_summaries(self) -> "Table":
         """The table less those rows."""
-        keep = ~self.summaries()
+        return self.take(~self.summaries())
+
+    def take(self, keep: NDArray[np.bool_]) -> "Table":
         data = tuple(tuple(compress(column, keep)) for column in self.data)
         return replace(self, lines=tuple(compress(self.lines, keep)), data=data)
 
@@ -131,22 +135,31 @@ class Table:
 
 
 def read_table(
-    path: Path,
+    path: Any,
     *,
+    name: str = "data",
     expect: Sequence[str] = (),
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     guess: bool = False,
+    bare: bool = False,
 ) -> Table:
     """Read a table, finding its encoding, separator, decimal mark, header and units.
 
     `expect` holds column names that the caller looks for. They help to find the header under title rows,
     and the sheet in a workbook; none has to be there. `decimal` is "." or ",". An unsure guess at the
-    encoding is refused, unless the caller takes it with `guess`, and tells the user.
+    encoding is refused, unless the caller takes it with `guess`, and tells the user. With `bare`, one column
+    of numbers needs no header.
+
+    In place of a path it takes a table from Python, which messages call `name`. Its lines count rows from 1.
     """
     if decimal not in (None, ".", ","):
-        raise InputError(f"{path}: decimal is '{decimal}'. Give '.' or ','.")
+        raise InputError(f"{name if is_table(path) else path}: decimal is '{decimal}'. Give '.' or ','.")
+    if is_table(path):
+        frame = as_frame(path)
+        names, units = _names(list(map(str, frame.columns)))
+        return Table(name, (*names,), (*units,), tuple(range(1, len(frame) + 1)), frame_cells(frame), decimal)
     data = read_bytes(path)
     keys = frozenset(map(cells.key, expect))
     source = str(path)
@@ -154,9 +167,9 @@ def read_table(
         raise InputError(f"{path}: this is an old xls workbook, or has a password. Save it as xlsx or CSV.")
     if is_workbook(data):
         sheets, hidden = workbook_rows(data, path)
-        name = _choose_sheet(sheets, hidden, sheet, keys, path)
-        rows = sheets[name]
-        source += f", sheet '{name}'" if len(sheets) > 1 else ""
+        sheet = _choose_sheet(sheets, hidden, sheet, keys, path)
+        rows = sheets[sheet]
+        source += f", sheet '{sheet}'" if len(sheets) > 1 else ""
     elif sheet is not None:
         raise InputError(f"{path}: a sheet was named, but this is not a workbook. Leave the sheet out.")
     else:
@@ -168,6 +181,8 @@ def read_table(
             )
     if not rows:
         raise InputError(f"{source}: the file is empty.")
+    if bare and all(len(row.cells) == 1 and row.has_number for row in rows[:2]):
+        rows = [Row(0, ("value",)), *rows]
     return _table(rows, keys, source, decimal, ragged=is_workbook(data))
 
 
@@ -203,6 +218,14 @@ def _choose_sheet(
     return best[0]
 
 
+def _names(labels: list[str]) -> tuple[list[str], list[str | None]]:
+    """Each column's name and unit. Names that differ only in their units keep them."""
+    split = [cells.split_unit(label) for label in labels]
+    uses = Counter(name for name, _ in split)
+    names = [name if uses[name] == 1 else label for (name, _), label in zip(split, labels, strict=True)]
+    return names, [unit for _, unit in split]
+
+
 def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | None, *, ragged: bool) -> Table:
     if wide := next((row for row in rows if any(cell != "" for cell in row.cells[MAX_COLUMNS:])), None):
         raise InputError(f"{source}, line {wide.line}: the limit is {MAX_COLUMNS:,} columns.")
@@ -229,17 +252,15 @@ def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | No
             )
 
     labels = [cells.tidy(cells.text(cell)).removeprefix("# ") for cell in header.cells]
-    split = [cells.split_unit(label) for label in labels]
-    uses = Counter(name for name, _ in split)
     names, units, data = [], [], []
-    for j, (name, unit) in enumerate(split):
+    for j, (name, unit) in enumerate(zip(*_names(labels), strict=True)):
         column = tuple(row.cells[j] if j < len(row.cells) else "" for row in body)
         if not name and all(cell == "" for cell in column):
             continue
         if j < len(unit_row) and unit_row[j] not in ("", "-"):
             unit = cells.as_unit(unit_row[j]) or unit or cells.text(unit_row[j])
         column, unit = _strip_units(column, unit)
-        names.append((name if uses[name] == 1 else labels[j]) or f"column {j + 1}")
+        names.append(name or f"column {j + 1}")
         units.append(unit)
         data.append(column)
     lines = tuple(row.line for row in body)

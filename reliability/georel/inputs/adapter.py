@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import combinations
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,7 +12,8 @@ from scipy.special import ndtr
 from georel.contract import Array, Value
 from georel.errors import InputError
 from georel.inputs import inversion
-from georel.inputs.distribution import Distribution, by_tail
+from georel.inputs.distribution import Distribution
+from georel.inputs.standard import by_tail
 from georel.validation import positive
 
 _SEARCHING = ("kstwo", "norminvgauss")
@@ -141,7 +142,6 @@ class Adapter(Distribution):
     shift: float = 0.0
     scale: float = 1.0
     tabulated: inversion.Curve | inversion.Steps | None = field(default=None, repr=False, compare=False)
-    _slow: ClassVar[bool] = True
 
     @staticmethod
     def accepts(dist: object) -> bool:
@@ -161,6 +161,16 @@ class Adapter(Distribution):
             ) from error
         if not np.isfinite(median).all() or np.ptp(median):
             raise InputError("The distribution must be of one variable, with valid parameters.")
+
+    @property
+    def _slow(self) -> bool:
+        return True
+
+    @property
+    def words(self) -> str:
+        family = getattr(self.dist, "dist", self.dist)
+        name = getattr(family, "name", None) or type(family).__name__
+        return f"{name}, mean {self.moments[0]:.4g}, std {self.moments[1]:.4g}"
 
     def _quantile(self, u: Array) -> Array:
         flat = np.ravel(u)

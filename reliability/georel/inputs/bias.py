@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,7 +14,8 @@ from georel.errors import InputError
 from georel.inputs.bias_posterior import Posterior, Predictive
 from georel.inputs.distribution import Distribution
 from georel.inputs.expressions import Expression, parse
-from georel.inputs.families import Normal, student_quantile
+from georel.inputs.families import Normal, StudentT
+from georel.inputs.forms import in_any_form
 from georel.inputs.load_tests import LoadTests, read_tests
 from georel.validation import flag
 
@@ -23,18 +23,6 @@ _MOST_GROUPED = 2000
 _MEASURED = re.compile(r"\b(meas(ured)?|obs(erved)?|actual|experimental)\b|実測|実験")
 _PREDICTED = re.compile(r"\b(pred(icted|iction)?|calc(ulated)?|computed|theory|theoretical)\b|計算|予測")
 _UNUSUAL, _ABSURD = 3.0, 100.0  # factors between what was measured and what was predicted
-
-
-@dataclass(frozen=True)
-class _Student(Distribution):
-    degrees_of_freedom: int
-    _slow: ClassVar[bool] = True
-
-    def _quantile(self, u: Array) -> Array:
-        return student_quantile(u, self.degrees_of_freedom)
-
-    def with_mean(self, mean: float) -> Self:
-        raise InputError("A fitted bias has no mean to set.")
 
 
 def _bounded(exponent: Value) -> Array:
@@ -85,7 +73,9 @@ class BiasFit:
     def _error(self) -> Distribution:
         if not self.statistical_uncertainty:
             return Normal(0.0, 1.0)
-        return _Student(self.tests - (2 if self.against else 1))
+        return in_any_form(
+            StudentT, location=0.0, scale=1.0, degrees_of_freedom=self.tests - 1 - bool(self.against)
+        )
 
     def from_normal(self, u: Array, position: Value, repeats: int = 1) -> Array:
         """`repeats` tiles the samples, for positions that differ between sections."""
@@ -230,7 +220,7 @@ def fit_tests(
 
 
 def fit_bias(
-    tests: str | PathLike[str] | Mapping[str, Any],
+    tests: Any,
     *,
     measured: str,
     predicted: str,
@@ -241,8 +231,8 @@ def fit_bias(
 ) -> BiasFit:
     """Regress ln(measured / predicted) on `against`.
 
-    `tests` is a table file, a DataFrame or a dict of columns. `against` is an expression, evaluated on
-    the columns for the fit and on the inputs for each sample. Without it the bias has one mean.
+    `tests` is a table file, a pandas or xarray object, or a dict of columns. `against` is an expression,
+    evaluated on the columns for the fit and on the inputs for each sample. Without it the bias has one mean.
     `censored` names a column that is true where a test stopped short of failure, and `site` a column that
     groups the tests. The bias is then that of a new site.
     """

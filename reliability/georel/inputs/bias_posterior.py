@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr, softmax
 
 from georel.contract import Array, Value
-from georel.inputs.distribution import normal_score
+from georel.inputs.standard import normal_score
 
 _NODES = 49
 _REACH = 14.0

@@ -1,34 +1,22 @@
 """What every distribution shares: the map from a standard normal, truncation and the nominal value."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from georel.contract import Array, Value
 from georel.errors import InputError
+from georel.inputs.parameters import Parameters
+from georel.inputs.standard import Standard
 from georel.validation import flag, fraction, number, positive
-
-REACH = 37.0
-"""The furthest standard normal whose tail probability a float can hold."""
 
 _NODES = np.linspace(-8.0, 8.0, 3201)
 _WEIGHTS = np.exp(-0.5 * _NODES**2) / np.exp(-0.5 * _NODES**2).sum()
-
-
-def by_tail(u: Array, ppf: Callable[..., Array], isf: Callable[..., Array], *shapes: Any) -> Array:
-    """Quantiles at Φ(u), each taken from its own tail so that neither end loses digits."""
-    tail = ndtr(-np.minimum(np.abs(u), REACH))
-    return np.where(u <= 0, ppf(*shapes, tail), isf(*shapes, tail))
-
-
-def normal_score(below: Value, above: Value) -> Array:
-    """The standard normal with probability `below` under it and `above` over it."""
-    return np.asarray(np.where(below <= above, ndtri(below), -ndtri(above)))
 
 
 class _Unstated(int):
@@ -56,7 +44,6 @@ class Distribution(ABC):
     nominal: float | None = None
     characteristic: float | None = None
     yearly: bool = _UNSTATED
-    _slow: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.nominal is not None and self.characteristic is not None:
@@ -75,6 +62,25 @@ class Distribution(ABC):
     @abstractmethod
     def with_mean(self, mean: float) -> Self:
         """The same distribution about another mean."""
+
+    @property
+    def _slow(self) -> bool:
+        return False
+
+    @property
+    def maxima(self) -> bool:
+        """Whether it is a distribution of maxima, such as a year's highest wave."""
+        return False
+
+    @property
+    def words(self) -> str:
+        """Its definition in a few words, short of the options that every distribution has."""
+        return type(self).__name__
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those that every distribution has."""
+        return {own.name: getattr(self, own.name) for own in fields(Distribution)}
 
     def from_normal(self, u: Array, mean: Value | None = None) -> Array:
         """Values for standard normals. `mean` replaces the distribution's own, as a mean table does."""
@@ -137,8 +143,73 @@ class Distribution(ABC):
         return mean
 
 
+def listed(values: Mapping[str, Any]) -> str:
+    """Parameters as "mean 20, cov 0.3"."""
+    return ", ".join(f"{key} {own if isinstance(own, str) else f'{own:.4g}'}" for key, own in values.items())
+
+
+def check_spread(std: object, cov: object) -> None:
+    if (std is None) == (cov is None):
+        raise InputError("Give the spread as std or as cov (std over mean): exactly one of the two.")
+    key, spread = ("cov", cov) if std is None else ("std", std)
+    if spread == 0:
+        raise InputError(f"{key} must be positive, not 0. Give a constant as a plain number.")
+    if (spread := positive(key, spread)) >= 3 and std is None:
+        raise InputError(
+            f"cov = {spread:g} is {100 * spread:g}%. Did you mean {spread / 100:g}? "
+            "If the spread really is that wide, give std instead."
+        )
+
+
+def check_ends(lower: object, upper: object) -> None:
+    low = -np.inf if lower is None else number("lower", lower)
+    if upper is not None and low >= (high := number("upper", upper)):
+        raise InputError(f"lower ({low:g}) must be less than upper ({high:g}).")
+
+
+class Parametric(Distribution):
+    """A member of one of the families."""
+
+    standard: ClassVar[Standard]
+
+    @cached_property
+    def given(self) -> dict[str, Any]:
+        """Its parameters, by the keys that it was given."""
+        keys = (own.name for own in fields(self) if own.init and own.name not in self.options)
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters.of(self.standard, self.given)
+
+    @property
+    def _slow(self) -> bool:
+        return self.standard.slow
+
+    @property
+    def maxima(self) -> bool:
+        return self.standard.maxima
+
+    @property
+    def words(self) -> str:
+        return f"{self.standard.name}, {listed(self.given)}"
+
+    @property
+    def truncated(self) -> bool:
+        return self.parameters.truncated
+
+    def _quantile(self, u: Array) -> Array:
+        return self.parameters.quantile(u)
+
+    def _moments(self) -> tuple[float, float]:
+        mean, std = self.parameters.moments()
+        if np.isfinite(std) and (self.truncated or self.parameters.rate is not None):
+            return super()._moments()
+        return float(mean), float(std)
+
+
 @dataclass(frozen=True)
-class MeanAndSpread(Distribution):
+class MeanAndSpread(Parametric):
     """A distribution given by `mean` with `std` or `cov`. `lower` and `upper` then truncate it."""
 
     mean: float
@@ -146,82 +217,35 @@ class MeanAndSpread(Distribution):
     cov: float | None = None
     lower: float | None = None
     upper: float | None = None
-    _positive: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        (positive if self._positive else number)("mean", self.mean)
-        if (self.std is None) == (self.cov is None):
-            raise InputError("Give the spread as std or as cov (std over mean): exactly one of the two.")
-        spread = "cov" if self.std is None else "std"
-        if getattr(self, spread) == 0:
-            raise InputError(f"{spread} must be positive, not 0. Give a constant as a plain number.")
-        positive(spread, getattr(self, spread))
+        (positive if self.standard.starts else number)("mean", self.mean)
+        check_spread(self.std, self.cov)
         if self.cov is not None and self.mean == 0:
             raise InputError("A cov has no meaning with a mean of 0. Give std instead.")
-        if self.cov is not None and self.cov >= 3:
-            raise InputError(
-                f"cov = {self.cov:g} is {100 * self.cov:g}%. Did you mean {self.cov / 100:g}? "
-                "If the spread really is that wide, give std instead."
-            )
-        for name in ("lower", "upper"):
-            if getattr(self, name) is not None:
-                number(name, getattr(self, name))
-        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
-            raise InputError(f"lower ({self.lower:g}) must be less than upper ({self.upper:g}).")
-        if self.truncated and not self._kept(self.mean, self._spread(self.mean))[2] > 1e-12:
+        check_ends(self.lower, self.upper)
+        if self.truncated and not self.parameters.possible:
             raise InputError("lower and upper leave none of the distribution. Check them against the mean.")
 
-    @abstractmethod
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        """Values for standard normals, before truncation."""
-
-    @abstractmethod
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        """The inverse of `_forward`."""
-
     @property
-    def truncated(self) -> bool:
-        return self.lower is not None or self.upper is not None
+    def spread(self) -> float:
+        """The std before any truncation."""
+        return self.std or abs(self.mean) * (self.cov or 0.0)
 
-    def _spread(self, mean: Value) -> Value:
-        return self.std if self.std is not None else np.abs(mean) * (self.cov or 0.0)
-
-    def _kept(self, mean: Value, std: Value) -> tuple[Array, Array, Array]:
-        """The probability cut off below, cut off above, and kept."""
-        with np.errstate(all="ignore"):
-            low = -np.inf if self.lower is None else self._backward(self.lower, mean, std)
-            high = np.inf if self.upper is None else self._backward(self.upper, mean, std)
-        kept = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
-        return ndtr(low), ndtr(-high), kept
-
-    def _about(self, u: Array, mean: Value) -> Array:
-        std = self._spread(mean)
-        if not self.truncated:
-            return self._forward(u, mean, std)
-        below, above, kept = self._kept(mean, std)
-        inner = normal_score(below + kept * ndtr(u), above + kept * ndtr(-u))
-        return np.clip(self._forward(np.clip(inner, -REACH, REACH), mean, std), self.lower, self.upper)
-
-    def _quantile(self, u: Array) -> Array:
-        return self._about(u, self.mean)
+    def _about(self, mean: Value) -> Parameters:
+        return Parameters.of(self.standard, self.given | {"mean": mean})
 
     def from_normal(self, u: Array, mean: Value | None = None) -> Array:
         if mean is None:
             return super().from_normal(u)
-        if self._positive and self.cov is not None and not self.truncated:
+        if self.standard.starts and self.cov is not None and not self.truncated:
             return super().from_normal(u) * (mean / self.mean)
-        return self._about(np.broadcast_to(u, np.broadcast_shapes(np.shape(u), np.shape(mean))), mean)
+        return self._about(mean).quantile(u)
 
     def to_normal(self, x: Array, mean: Value) -> Array:
         """The standard normals that give `x`."""
-        std = self._spread(mean)
-        with np.errstate(all="ignore"):
-            inner = self._backward(x, mean, std)
-        if not self.truncated:
-            return inner
-        below, above, kept = self._kept(mean, std)
-        return normal_score((ndtr(inner) - below) / kept, (ndtr(-inner) - above) / kept)
+        return self._about(mean).score(x)
 
     def with_mean(self, mean: float) -> Self:
         """A stated nominal value keeps its place in the distribution when the mean moves."""
@@ -230,7 +254,7 @@ class MeanAndSpread(Distribution):
         return replace(self, mean=mean, nominal=nominal)
 
     def _moments(self) -> tuple[float, float]:
-        return super()._moments() if self.truncated else (float(self.mean), float(self._spread(self.mean)))
+        return super()._moments() if self.truncated else (float(self.mean), float(self.spread))
 
     def _expectation(self, mean: Array) -> Array:
-        return self._about(_NODES, mean[..., None]) @ _WEIGHTS if self.truncated else mean
+        return self._about(mean[..., None]).quantile(_NODES) @ _WEIGHTS if self.truncated else mean

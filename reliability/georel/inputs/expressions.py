@@ -4,7 +4,7 @@ import ast
 import inspect
 import operator
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property, reduce
@@ -55,6 +55,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "Eq": _compare(operator.eq),
     "NotEq": _compare(operator.ne),
 }
+COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
 _MANY = range(2, 100_000)
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], Any, str]] = {
     **{name: (getattr(np, name), (1,), "a") for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "abs")},
@@ -166,6 +167,16 @@ class Expression:
 def _of_steps(text: str, steps: tuple[_Step, ...]) -> Expression:
     names = tuple(dict.fromkeys(name for kind, name in steps if kind in ("name", "field")))
     return Expression(text, steps, names, frozenset(name for kind, name in steps if kind == "name"))
+
+
+def naming(name: str) -> Expression:
+    """The value of an input, whatever its name."""
+    return _of_steps(name, (("name", name),))
+
+
+def joined(parts: Iterable[Expression]) -> Expression:
+    """One that tells what these use between them. It has no value of its own."""
+    return _of_steps("", tuple(step for part in parts for step in part.steps))
 
 
 def _refusal(node: ast.AST) -> str:

@@ -1,125 +1,93 @@
-"""The families of distribution. Each maps standard normals to values without losing its tails."""
+"""The families of distribution, as users name them.
 
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+Each class holds numbers for a mean and a spread, or for the ends. Any other keys give the member of the
+family that they state: see `forms`.
+"""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import special
-from scipy.special import log_ndtr, ndtr
 
-from georel.contract import Array, Value
 from georel.errors import InputError
-from georel.inputs.distribution import REACH, Distribution, MeanAndSpread, by_tail, normal_score
+from georel.inputs import standard as standards
+from georel.inputs.distribution import MeanAndSpread, Parametric, check_ends
+from georel.inputs.forms import in_any_form, is_usual
 from georel.validation import number
 
 
-def _hazard(u: Array) -> Array:
-    """−ln Φ(u): a unit exponential, large where `u` is low."""
-    return np.asarray(-log_ndtr(np.minimum(np.maximum(u, -REACH), REACH)))
+class Family(Parametric):
+    """In place of its usual parameters, each family takes one of these.
 
+    - `sample`: a table's path, a pandas or xarray object, or a list of readings. `column` names their column.
+      The fit carries its `statistical_uncertainty`, unless that is False.
+    - `return_values`: pairs of a return period in years and a value.
+    - `quantiles`: pairs of a probability and a value.
+    - Its own `location`, `scale` and `shape`.
 
-def _from_hazard(hazard: Value) -> Array:
-    return normal_score(np.exp(-hazard), -np.expm1(-hazard))
+    Any parameter may be an expression of other inputs, as in `mean="4.5 * sqrt(wave)"`.
+    """
+
+    def __new__(cls, *placed: Any, **named: Any) -> Any:
+        names = [own.name for own in fields(cls) if own.init and not own.kw_only]
+        given = dict(zip(names, placed, strict=False)) | named
+        if not given or len(given) < len(placed) + len(named) or is_usual(cls, given):
+            return super().__new__(cls)
+        return in_any_form(cls, **given)
 
 
 @dataclass(frozen=True)
-class Normal(MeanAndSpread):
+class Normal(Family, MeanAndSpread):
     """The normal distribution."""
 
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        return u * std + mean
-
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        return np.asarray((x - mean) / std)
+    standard = standards.Normal()
 
 
 @dataclass(frozen=True)
-class LogNormal(MeanAndSpread):
-    """The lognormal distribution. `mean` and the spread are of the variable, not of its logarithm."""
+class LogNormal(Family, MeanAndSpread):
+    """The lognormal distribution. `mean` and the spread are of the variable, not of its logarithm.
 
-    _positive: ClassVar[bool] = True
+    Its own `scale` is its median, and its `shape` the std of its logarithm.
+    """
 
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        variance = np.log1p((std / mean) ** 2)
-        return np.asarray(np.exp(u * np.sqrt(variance) + (np.log(mean) - variance / 2)))
-
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        variance = np.log1p((std / mean) ** 2)
-        return np.asarray((np.log(np.maximum(x, 0) / mean) + variance / 2) / np.sqrt(variance))
+    standard = standards.LogNormal()
 
 
 @dataclass(frozen=True)
-class Gumbel(MeanAndSpread):
+class Gumbel(Family, MeanAndSpread):
     """The Gumbel distribution of maxima."""
 
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        return np.asarray(mean - std * np.sqrt(6) / np.pi * (np.euler_gamma + np.log(_hazard(u))))
-
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        return _from_hazard(np.exp((mean - x) * np.pi / (std * np.sqrt(6)) - np.euler_gamma))
-
-
-def _weibull_power(cov: Value) -> Value:
-    """One over the Weibull shape, by Newton's method on the log of the second moment."""
-    power = np.minimum(cov, 1 + np.log1p(cov))
-    for _ in range(30):
-        excess = special.gammaln(1 + 2 * power) - 2 * special.gammaln(1 + power) - np.log1p(cov**2)
-        step = excess / (2 * (special.digamma(1 + 2 * power) - special.digamma(1 + power)))
-        power = power - step
-        if np.all(np.abs(step) < 1e-10 * power):
-            break
-    return np.asarray(power)
+    standard = standards.Gumbel()
 
 
 @dataclass(frozen=True)
-class Weibull(MeanAndSpread):
-    """The two-parameter Weibull distribution of minima."""
+class Weibull(Family, MeanAndSpread):
+    """The Weibull distribution of minima. It starts at `location`, which is 0 unless it is given."""
 
-    _positive: ClassVar[bool] = True
-
-    def _parameters(self, mean: Value, std: Value) -> tuple[Value, Value]:
-        power = _weibull_power(std / mean)
-        return power, mean / special.gamma(1 + power)
-
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        power, scale = self._parameters(mean, std)
-        return np.asarray(scale * _hazard(-u) ** power)
-
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        power, scale = self._parameters(mean, std)
-        return -_from_hazard((np.maximum(x, 0) / scale) ** (1 / power))
+    standard: ClassVar[standards.Standard] = standards.Weibull()
 
 
 @dataclass(frozen=True)
 class Exponential(Weibull):
     """The exponential distribution, by its mean."""
 
+    standard = standards.Exponential()
     std: float | None = field(default=None, init=False, repr=False)
     cov: float | None = field(default=1.0, init=False, repr=False)
 
 
 @dataclass(frozen=True)
-class Gamma(MeanAndSpread):
+class Gamma(Family, MeanAndSpread):
     """The gamma distribution."""
 
-    _positive: ClassVar[bool] = True
-    _slow: ClassVar[bool] = True
-
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        shape = (mean / std) ** 2
-        unit = by_tail(u, special.gammaincinv, special.gammainccinv, shape)
-        return unit * mean / shape
-
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        shape = (mean / std) ** 2
-        unit = np.maximum(x, 0) * shape / mean
-        return normal_score(special.gammainc(shape, unit), special.gammaincc(shape, unit))
+    standard = standards.Gamma()
 
 
 @dataclass(frozen=True)
-class GEV(MeanAndSpread):
+class GEV(Family, MeanAndSpread):
     """The generalised extreme value distribution of maxima. `shape` ξ > 0 gives a heavy upper tail."""
 
+    standard = standards.GEV()
     shape: float = field(kw_only=True)
 
     def __post_init__(self) -> None:
@@ -127,103 +95,66 @@ class GEV(MeanAndSpread):
             raise InputError(f"shape must lie between -5 and 0.5 for a std to exist, not {self.shape:g}.")
         super().__post_init__()
 
-    def _reduced(self) -> tuple[float, float, float]:
-        """ξ, and the mean and signed spread of hazard**−ξ. Near 0 the difference would lose its digits."""
-        xi = self.shape if abs(self.shape) > 1e-5 else 1e-5
-        first = special.gamma(1 - xi)
-        ratio = np.expm1(special.gammaln(1 - 2 * xi) - 2 * special.gammaln(1 - xi))
-        return xi, first, np.sign(xi) * first * np.sqrt(ratio)
 
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        xi, centre, spread = self._reduced()
-        return np.asarray(mean + std * (_hazard(u) ** -xi - centre) / spread)
+@dataclass(frozen=True, kw_only=True)
+class GPD(Family):
+    """The generalised Pareto distribution of peaks over a `threshold`. `shape` ξ > 0 gives a heavy tail.
 
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        xi, centre, spread = self._reduced()
-        return _from_hazard(np.maximum(centre + spread * (x - mean) / std, 0) ** (-1 / xi))
+    With a `rate` of peaks in a year, the variable is a year's highest peak. A `sample` gives the rate from
+    `years`, the length of its record.
+    """
 
+    standard = standards.Pareto()
+    threshold: float
+    scale: float
+    shape: float
+    rate: float | None = None
 
-def student_quantile(u: Array, degrees_of_freedom: float) -> Array:
-    """Student's t with the cumulative probability of the standard normal `u`."""
-    return np.asarray(-np.sign(u) * special.stdtrit(degrees_of_freedom, ndtr(-np.minimum(np.abs(u), 20))))
+    def __new__(cls, **given: Any) -> Any:
+        return in_any_form(cls, **given)
 
 
 @dataclass(frozen=True)
-class StudentT(MeanAndSpread):
+class StudentT(Family, MeanAndSpread):
     """Student's t distribution, scaled to the given standard deviation."""
 
+    standard = standards.Student()
     degrees_of_freedom: float = field(kw_only=True)
-    _slow: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if number("degrees_of_freedom", self.degrees_of_freedom) <= 2:
             raise InputError("degrees_of_freedom must be more than 2 for a std to exist.")
         super().__post_init__()
 
-    def _scale(self, std: Value) -> Value:
-        return std * float(np.sqrt(1 - 2 / self.degrees_of_freedom))
-
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        return mean + self._scale(std) * student_quantile(u, self.degrees_of_freedom)
-
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        t = (x - mean) / self._scale(std)
-        return normal_score(*(special.stdtr(self.degrees_of_freedom, side) for side in (t, -t)))
-
 
 @dataclass(frozen=True)
-class Beta(MeanAndSpread):
+class Beta(Family, MeanAndSpread):
     """The beta distribution between `lower` and `upper`."""
 
+    standard = standards.Beta()
     lower: float = 0.0
     upper: float = 1.0
-    _slow: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not self.lower < self.mean < self.upper:
             raise InputError(f"mean must lie between lower ({self.lower:g}) and upper ({self.upper:g}).")
         widest = np.sqrt((self.mean - self.lower) * (self.upper - self.mean))
-        if self._spread(self.mean) >= widest:
+        if self.spread >= widest:
             raise InputError(f"With this mean, lower and upper, the std must be less than {widest:.4g}.")
-
-    @property
-    def truncated(self) -> bool:
-        return False
-
-    def _shapes(self, mean: Value, std: Value) -> tuple[Value, Value]:
-        total = (mean - self.lower) * (self.upper - mean) / std**2 - 1
-        share = (mean - self.lower) / (self.upper - self.lower)
-        return total * share, total * (1 - share)
-
-    def _forward(self, u: Array, mean: Value, std: Value) -> Array:
-        a, b = self._shapes(mean, std)
-        unit = by_tail(np.clip(u, -12, 12), special.betaincinv, special.betainccinv, a, b)
-        return self.lower + (self.upper - self.lower) * unit
-
-    def _backward(self, x: Value, mean: Value, std: Value) -> Array:
-        a, b = self._shapes(mean, std)
-        unit = (x - self.lower) / (self.upper - self.lower)
-        return normal_score(special.betainc(a, b, unit), special.betaincc(a, b, unit))
 
 
 @dataclass(frozen=True)
-class Uniform(Distribution):
+class Uniform(Family):
     """The uniform distribution between `lower` and `upper`."""
 
+    standard: ClassVar[standards.Standard] = standards.Uniform()
     lower: float
     upper: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if number("lower", self.lower) >= number("upper", self.upper):
-            raise InputError(f"lower ({self.lower:g}) must be less than upper ({self.upper:g}).")
-
-    def _quantile(self, u: Array) -> Array:
-        return np.asarray(self.lower + (self.upper - self.lower) * ndtr(u))
-
-    def _moments(self) -> tuple[float, float]:
-        return (self.lower + self.upper) / 2, (self.upper - self.lower) / 12**0.5
+        check_ends(number("lower", self.lower), number("upper", self.upper))
 
     def with_mean(self, mean: float) -> Self:
         shift = mean - self.moments[0]
@@ -235,6 +166,7 @@ class Uniform(Distribution):
 class Triangular(Uniform):
     """The triangular distribution between `lower` and `upper`, with its peak at `mode`."""
 
+    standard = standards.Triangular()
     mode: float = field(kw_only=True)
 
     def __post_init__(self) -> None:
@@ -242,27 +174,21 @@ class Triangular(Uniform):
         if not self.lower <= number("mode", self.mode) <= self.upper:
             raise InputError(f"mode must lie between lower ({self.lower:g}) and upper ({self.upper:g}).")
 
-    def _quantile(self, u: Array) -> Array:
-        width, rise, below = self.upper - self.lower, self.mode - self.lower, ndtr(u)
-        rising = self.lower + np.sqrt(below * width * rise)
-        falling = self.upper - np.sqrt(ndtr(-u) * width * (width - rise))
-        return np.asarray(np.where(below * width < rise, rising, falling))
 
-    def _moments(self) -> tuple[float, float]:
-        corners = np.array([self.lower, self.mode, self.upper], dtype=float)
-        return float(corners.mean()), float(corners.std() / 2)
-
-
-FAMILIES: dict[str, type[Distribution]] = {
-    "normal": Normal,
-    "lognormal": LogNormal,
-    "gumbel": Gumbel,
-    "weibull": Weibull,
-    "gamma": Gamma,
-    "uniform": Uniform,
-    "exponential": Exponential,
-    "beta": Beta,
-    "triangular": Triangular,
-    "gev": GEV,
-    "student_t": StudentT,
+FAMILIES: dict[str, Any] = {
+    family.standard.name: family
+    for family in (
+        Normal,
+        LogNormal,
+        Gumbel,
+        Weibull,
+        Gamma,
+        Uniform,
+        Exponential,
+        Beta,
+        Triangular,
+        GEV,
+        GPD,
+        StudentT,
+    )
 }

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from georel.contract import Array
 from georel.errors import InputError
-from georel.inputs.distribution import normal_score
+from georel.inputs.standard import normal_score
 
 Function = Callable[[Array], Array]
 Support = tuple[float, float]

@@ -10,6 +10,7 @@ import numpy as np
 
 from georel.contract import Array
 from georel.errors import InputError
+from georel.files.frames import as_rows
 from georel.inputs.adapter import Adapter
 from georel.inputs.autocorrelation import MODELS
 from georel.inputs.distribution import Distribution, MeanAndSpread
@@ -23,6 +24,8 @@ AXES = ("x", "z", "y")
 MOST_LAYERS = 100
 STEP = 1e-6
 """The thickness in metres over which a mean table steps from one layer to the next."""
+SURFACE = 1e-9
+"""The z of the surface in an expression, so that a ratio of stresses has its limit there, and not 0 / 0."""
 
 
 def by_axis(name: str, lengths: object) -> dict[str, float]:
@@ -161,7 +164,7 @@ def yearly(given: Any) -> Any:
 def mean_table(rows: Any) -> tuple[tuple[float, float], ...]:
     """Checked (depth, mean) rows."""
     try:
-        pairs = [(depth, value) for depth, value in (rows.items() if isinstance(rows, Mapping) else rows)]
+        pairs = [(depth, value) for depth, value in as_rows(rows)]
     except (TypeError, ValueError):
         pairs = []
     if not pairs:
@@ -175,7 +178,10 @@ def mean_table(rows: Any) -> tuple[tuple[float, float], ...]:
 
 @dataclass(frozen=True)
 class Derived:
-    """An input computed from others. Arithmetic on a field over x or z gives a field."""
+    """An input computed from others. Arithmetic on a field over x or z gives a field.
+
+    `x`, `y` and `z` stand for the position, unless an input has that name.
+    """
 
     expression: str
     formula: Expression = field(init=False, repr=False, compare=False)
@@ -222,10 +228,40 @@ class Layered:
 
 
 @dataclass(frozen=True)
+class Coordinate:
+    """The position along an axis, which the input `user` is the first to use."""
+
+    axis: str
+    user: str
+
+
+def marginal_of(given: Any) -> Any:
+    """A field's marginal, and any other input itself."""
+    return given.marginal if isinstance(given, RandomField) else given
+
+
+def formula_of(given: Any) -> Expression | None:
+    """What an input takes from the others, if anything."""
+    formula = getattr(marginal_of(given), "formula", None)
+    return formula if isinstance(formula, Expression) else None
+
+
+def following(inputs: Mapping[str, Any], axes: str) -> list[str]:
+    """The coordinates along these axes, and the inputs that vary with them. `inputs` are in order of use."""
+    found: list[str] = []
+    for name, given in inputs.items():
+        formula = formula_of(given)
+        if given.axis in axes if isinstance(given, Coordinate) else formula and formula.bare & {*found}:
+            found.append(name)
+    return found
+
+
+@dataclass(frozen=True)
 class Domain:
     """The ground that fields cover: z from 0 to `depth`, x within `width` / 2 of 0, y from 0 to `length`.
 
     The length is cut into `sections`, each checked at its centre. `spacing` overrides the grid along x or z.
+    With an `averaging_length`, a section reads each field averaged over that much of y about its centre.
     """
 
     depth: float | None = None
@@ -233,11 +269,17 @@ class Domain:
     length: float | None = None
     sections: int | None = None
     spacing: Mapping[str, float] = field(default_factory=dict)
+    averaging_length: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("depth", "width", "length"):
+        for name in ("depth", "width", "length", "averaging_length"):
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name))
+        if self.length and (self.averaging_length or 0.0) > self.length:
+            raise InputError(
+                f"averaging_length ({self.averaging_length:g}) is that of one slip or one caisson, so it "
+                f"cannot exceed the structure's length ({self.length:g}). Shorten it, or leave length out."
+            )
         if self.sections is not None:
             object.__setattr__(self, "sections", whole("sections", self.sections))
             if self.length is None and self.sections > 1:

@@ -11,8 +11,9 @@ from unicodedata import normalize
 import numpy as np
 
 from georel.contract import Array
-from georel.errors import InputError, located, suggest
+from georel.errors import InputError, located
 from georel.files.cells import TRUTH, split_unit
+from georel.files.frames import is_table
 from georel.files.units import conflict
 from georel.files.voids import voids
 
@@ -50,44 +51,24 @@ def _check_units(names: list[str], units: list[str | None]) -> None:
         )
 
 
-def _from_file(
-    path: Path, names: list[str], labels: list[str], options: Mapping[str, Any]
+def _columns(
+    tests: Any, names: list[str], labels: list[str], options: Mapping[str, Any]
 ) -> tuple[Array, list[list[str]], Sequence[str]]:
     from georel.files.table import read_table
 
-    table = read_table(path, expect=[*names, *labels], guess=False, **options)
+    saved = isinstance(tests, str | PathLike)
+    if not saved and not is_table(tests):
+        raise InputError(f"tests must be a file's name or a table of columns, not {type(tests).__name__}.")
+    others: list[str] = []
+    if isinstance(tests, dict) and tests.keys() >= {*names, *labels}:  # its other entries need not be columns
+        others, tests = list(map(str, tests)), {name: tests[name] for name in (*names, *labels)}
+    table = read_table(Path(tests) if saved else tests, name="tests", expect=[*names, *labels], **options)
     units = [table.unit(name) for name in names[:2]]
     with located(table.source):
         _check_count(len(table))
         _check_units(names, units)
-    tests = table.without_summaries()
-    return np.array(list(map(tests.numbers, names))), list(map(tests.texts, labels)), table.columns
-
-
-def _text(cell: Any) -> str:
-    if str(cell) in ("None", "nan", "<NA>"):
-        return ""
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
-
-
-def _from_columns(
-    tests: Any, names: list[str], labels: list[str]
-) -> tuple[Array, list[list[str]], Sequence[str]]:
-    for name in (*names, *labels):
-        if name not in tests:
-            raise InputError(f"The tests have no column '{name}'. {suggest(name, map(str, tests))}")
-    _check_units(names, [None, None])
-    try:
-        columns = np.array([np.asarray(tests[name], dtype=float) for name in names]).reshape(len(names), -1)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"The tests' {', '.join(names)} must be columns of numbers, of one length."
-        ) from None
-    _check_count(columns.shape[1])
-    for name in labels:
-        if np.shape(tests[name]) != columns.shape[1:]:
-            raise InputError(f"The column '{name}' must have one entry for each of the tests.")
-    return columns, [list(map(_text, tests[name])) for name in labels], list(map(str, tests))
+    tests = table.without_summaries() if saved else table
+    return np.array(list(map(tests.numbers, names))), list(map(tests.texts, labels)), others or table.columns
 
 
 def _stopped_short(name: str, texts: list[str]) -> Array:
@@ -118,10 +99,7 @@ def read_tests(
         if not isinstance(name, str | None) or name in names[:2]:
             raise InputError(f"{key} must be the name of a column of its own, not {name!r}.")
     labels = [name for name in (censored, site) if name is not None]
-    if isinstance(tests, str | PathLike):
-        numbers, texts, columns = _from_file(Path(tests), names, labels, reading)
-    else:
-        numbers, texts, columns = _from_columns(tests, names, labels)
+    numbers, texts, columns = _columns(tests, names, labels, reading)
     short = np.zeros(numbers.shape[1]) if censored is None else _stopped_short(censored, texts[0])
     blank = [np.isnan(column) | (voids(column) & (column < 0)) for column in numbers]
     sites = np.array([""] * len(short) if site is None else _site_names(texts[-1]), dtype=str)

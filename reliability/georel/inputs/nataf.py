@@ -8,15 +8,18 @@ import scipy
 
 from georel.contract import Array
 from georel.errors import InputError, located
+from georel.inputs.correlations import Correlations, Rank
 from georel.inputs.distribution import Distribution
 
 _EDGE = 8.0
 
 
-def _pearson(first: Distribution, second: Distribution) -> Callable[[float], float]:
+def _pearson(first: Distribution, second: Distribution, ranked: bool) -> Callable[[float], float]:
     """Pearson's correlation as a function of the normals'. Steps and kinks need a finer grid.
 
-    Given the first normal, the second input's mean is its quantile function under a Gaussian blur.
+    Given the first normal, the second input's mean is its quantile function under a Gaussian blur. If
+    `ranked`, it is the correlation of their ranks, with equal values at their mean rank. Without such ties
+    that is (6 / π) arcsin(r / 2).
     """
     # Steps far out in a heavy tail are slow to find, and weigh nothing.
     cells, reach = (2**14, _EDGE) if first.smooth and second.smooth else (2**17, 7.0)
@@ -26,6 +29,9 @@ def _pearson(first: Distribution, second: Distribution) -> Callable[[float], flo
 
     def standardised(dist: Distribution) -> Array:
         values = dist.from_normal(np.clip(nodes, -reach, reach))
+        if ranked:
+            which = np.unique(values, return_inverse=True)[1]
+            values = (np.cumsum(masses := np.bincount(which, weights)) - masses / 2)[which]
         values = values - values @ weights
         return np.asarray(values / np.sqrt(values**2 @ weights))
 
@@ -40,16 +46,18 @@ def _pearson(first: Distribution, second: Distribution) -> Callable[[float], flo
 
 
 def normal_correlation(first: Distribution, second: Distribution, rho: float) -> float:
-    """The correlation of two normals that gives the inputs the Pearson correlation `rho`."""
+    """The correlation of two normals that gives the inputs the Pearson correlation `rho`, or that `Rank`."""
+    key = "rank" if isinstance(rho, Rank) else "rho"
     for which, dist in (("first", first), ("second", second)):
-        if not 0 < dist.moments[1] < np.inf:
-            why = "does not vary" if dist.moments[1] == 0 else "has no finite variance"
-            raise InputError(f"rho has no meaning, since the {which} {why}.")
-    pearson = _pearson(first, second)
+        if dist.moments[1] == 0:
+            raise InputError(f"{key} has no meaning, since the {which} does not vary.")
+        if key == "rho" and not dist.moments[1] < np.inf:
+            raise InputError(f"rho has no meaning, since the {which} has no finite variance. Give rank.")
+    pearson = _pearson(first, second, key == "rank")
     least, most = pearson(-1.0), pearson(1.0)
     if not least < rho < most:
         word, limit = ("least", least) if rho <= least else ("most", most)
-        raise InputError(f"rho = {rho:g} is impossible: the {word} that these two can have is {limit:.3g}.")
+        raise InputError(f"{key} = {rho:g} is impossible: the {word} that these two can have is {limit:.3g}.")
     return float(scipy.optimize.brentq(lambda r: pearson(r) - rho, -1, 1, xtol=1e-12))
 
 
@@ -61,7 +69,7 @@ class Group:
     factor: Array
 
 
-def groups(marginals: Mapping[str, Distribution], rhos: Mapping[tuple[str, str], float]) -> tuple[Group, ...]:
+def groups(marginals: Mapping[str, Distribution], rhos: Correlations) -> tuple[Group, ...]:
     """The sets of inputs linked by `rhos`, each factored in the order of `marginals`."""
     linked = [(pair, rho) for pair, rho in rhos.items() if rho != 0]
     names = [name for name in marginals if any(name in pair for pair, _ in linked)]

@@ -9,6 +9,7 @@ from georel.plot.betas import beta, sweep, sweep_map
 from georel.plot.biases import bias, load_tests
 from georel.plot.calibrations import calibration, rule, scan
 from georel.plot.codes import factors, portfolio
+from georel.plot.distributions import distribution
 from georel.plot.fields import field_map, realisations, weak_zone
 from georel.plot.reliability import convergence, importance, margin
 from georel.plot.review import cost, information, update, years
@@ -20,6 +21,7 @@ __all__ = [
     "calibration",
     "convergence",
     "cost",
+    "distribution",
     "factors",
     "failures",
     "field_map",

@@ -9,7 +9,7 @@ from georel.events.event import Event
 from georel.fields.grid import Grid
 from georel.inputs.distribution import Distribution
 from georel.inputs.families import Uniform
-from georel.inputs.kinds import RandomField
+from georel.inputs.kinds import RandomField, marginal_of
 from georel.preparation.compilation import resolution_of
 from georel.problem.definition import Problem
 
@@ -22,8 +22,10 @@ def _same(first: Grid, second: Grid) -> bool:
 def spanning(ends: Sequence[Problem], name: str) -> Problem:
     """A problem in which `name` is drawn from all that it may be in these, for preparing a surrogate."""
     given, reach = ends[0].inputs[name], np.array([-2.0, 2.0])
-    marginals = [getattr(end.inputs[name], "marginal", end.inputs[name]) for end in ends]
-    values = np.hstack([m.from_normal(reach) if isinstance(m, Distribution) else m for m in marginals])
+    random = isinstance(marginal_of(given), Distribution)
+    values = np.hstack(
+        [end.setup.marginal(name).from_normal(reach) if random else end.inputs[name] for end in ends]
+    )
     values = np.append(values, ends[0].timeline.ranges({name: given}).get(name, []))
     wide = Uniform(lower=values.min(), upper=values.max(), yearly=name in ends[0].timeline.yearly)
     spread = replace(given, marginal=wide) if isinstance(given, RandomField) else wide

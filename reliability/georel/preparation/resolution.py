@@ -102,6 +102,7 @@ class _Refinement:
         grid, fields = self.event.inputs.grid, self.regular.inputs.fields.values()
         rough = {axis for own in fields for axis in own.scale_of_fluctuation}
         rough |= {"z"} if curved_profiles(self.regular.inputs.given) else set()
+        rough |= self.regular.inputs.coordinates
         return [a for a, read in grid.read.items() if a in rough and read.any() and len(read) < self.longest]
 
     def learn(self, trace: Trace) -> bool:

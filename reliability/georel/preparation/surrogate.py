@@ -65,8 +65,9 @@ def _runs(job: Job, key: Key, population: int) -> list[subset.Run]:
 
 
 def _varying(problem: Problem) -> set[str]:
-    """The inputs that differ between samples or years."""
-    return problem.timeline.following([*problem.setup.space.sources, *[YEAR] * problem.timeline.dated])
+    """The inputs that differ between samples, sections or years."""
+    setup, timeline = problem.setup, problem.timeline
+    return timeline.following([*setup.space.sources, *setup.coordinates & {"y"}, *[YEAR] * timeline.dated])
 
 
 def _detailed(inputs: Inputs) -> Inputs:

@@ -59,7 +59,9 @@ def _checked_names(problem: Problem, key: str, formula: Expression, solve_for: s
             raise InputError(f"{key} uses '{name}', which is no number of the inputs. {suggest(name, known)}")
     behind = timeline.behind(set(formula.names) - {YEAR if timeline.life else ""}, [solve_for])
     for name in sorted(behind):
-        if name in (*timeline.yearly, *setup.fields, *setup.layered) or (name == YEAR and timeline.life):
+        if name in (*timeline.yearly, *setup.fields, *setup.layered, *setup.coordinates) or (
+            name == YEAR and timeline.life
+        ):
             raise InputError(f"{key} cannot depend on '{name}', which varies in space or from year to year.")
     return behind
 

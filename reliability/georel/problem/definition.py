@@ -14,14 +14,17 @@ from georel.errors import InputError, located, suggest
 from georel.fields.grid import make_grid
 from georel.inputs import nataf
 from georel.inputs.adapter import Adapter, check_independent
-from georel.inputs.bias import BiasFit
+from georel.inputs.conditional import Conditional
+from georel.inputs.correlations import Correlations, read_correlations
 from georel.inputs.distribution import Distribution
-from georel.inputs.kinds import Derived, Domain, Layered, RandomField
+from georel.inputs.kinds import AXES, Coordinate, Domain, RandomField, formula_of, marginal_of
 from georel.inputs.uncertainties import Uncertainties, with_uncertainties
-from georel.problem.diagnostics import check_constants, input_warnings, needed_extent
-from georel.problem.intent import remarks
+from georel.problem.dependence import check_expressions
+from georel.problem.diagnostics import check_constants, field_diagnostics, input_warnings, needed_extent
+from georel.problem.intent import doubts, remarks
 from georel.problem.realisation import Inputs, space_of
 from georel.problem.signature import Adaptable, External, Formulas, model_for, signature_of
+from georel.problem.statement import as_html
 from georel.problem.timeline import YEAR, Timeline, check_timeline, timeline_of
 from georel.validation import choice, number
 
@@ -32,7 +35,8 @@ class Problem:
 
     `model` is a function, a `Model`, a `Program`, a registered name, or a dict of expressions. An input
     is a constant, a distribution, a `RandomField`, a `Layered`, a `Derived` or a `BiasFit`. `correlations`
-    maps pairs of names to Pearson's rho. `on_invalid="failure"` counts a NaN margin as a failure, where by
+    maps pairs of names to Pearson's rho, or to `{"rank": 0.4}` for Spearman's.
+    `on_invalid="failure"` counts a NaN margin as a failure, where by
     default it is an error. `vectorized=False` calls the model once for each sample. `units` label results,
     and the report shows each of `descriptions` beside its input. `settings` are for a model that takes them,
     as `slope_section` takes its cross-section.
@@ -46,7 +50,7 @@ class Problem:
     inputs: Mapping[str, Any]
     _: KW_ONLY
     domain: Domain | None = None
-    correlations: Mapping[tuple[str, str], float] | Iterable[tuple[str, str, float]] = ()
+    correlations: Mapping[tuple[str, str], Any] | Iterable[Any] = ()
     on_invalid: str = "error"
     vectorized: bool = True
     units: Mapping[str, str] = field(default_factory=dict)
@@ -69,34 +73,61 @@ class Problem:
             raise InputError(f"domain must be a Domain, not {self.domain!r}.")
         given = {name: _as_input(name, value) for name, value in self.inputs.items()}
         object.__setattr__(self, "inputs", given)
-        object.__setattr__(self, "correlations", rhos := _as_correlations(self.correlations, given))
+        object.__setattr__(self, "correlations", rhos := read_correlations(self.correlations, given))
         if isinstance(self._model.function, External):  # it makes one call for each sample in any case
             object.__setattr__(self, "vectorized", True)
         every, brought = with_uncertainties(given, self.domain or Domain())
+        every |= _coordinates(given, self._signature)
         needs = {n: (*_depends_on(own), *filter(None, brought.get(n, ()))) for n, own in every.items()}
         timeline = timeline_of(self.service_life, self.observations, every, needs, self._signature)
         object.__setattr__(self, "timeline", timeline)
         warnings = self._match_names(rhos) + check_independent(given)
-        setup = self._set_up(_in_order(every | {YEAR: 1.0} if timeline.dated else every), brought, rhos)
+        setup = self._set_up(
+            _in_order(every | {YEAR: 1.0} if timeline.dated else every, needs), brought, rhos
+        )
         check_timeline(timeline, setup, rhos, self.domain or Domain())
         object.__setattr__(self, "setup", setup)
-        object.__setattr__(self, "remarks", tuple(remarks(setup, timeline, self.domain or Domain())))
+        check_expressions(setup, timeline, rhos)
+        object.__setattr__(self, "remarks", tuple(remarks(setup, timeline, self.domain or Domain(), rhos)))
         object.__setattr__(self, "warnings", (*warnings, *input_warnings(setup), *self.remarks))
 
     def _set_up(
         self,
         given: Mapping[str, Any],
         brought: Mapping[str, Uncertainties],
-        rhos: Mapping[tuple[str, str], float],
+        rhos: Correlations,
     ) -> Inputs:
         """The inputs on a regular grid that covers all that the model may read."""
         model, signature, domain = self._model, self._signature, self.domain or Domain()
         check_constants(self.inputs, model, signature)
-        fields = {name: value for name, value in given.items() if isinstance(value, RandomField)}
+        spatial = any(isinstance(value, RandomField | Coordinate) for value in given.values())
         ranges = self.timeline.ranges({**signature.defaults, **given})
-        grid = make_grid(given, domain, needed_extent(given, model, signature, ranges) if fields else {})
-        space = space_of(given, grid, nataf.groups(_smoothest_first(given), rhos), model)
-        return Inputs(given, model, signature, grid, space, brought, domain.depth)
+        grid = make_grid(
+            given, domain, needed_extent(given, model, signature, ranges, domain) if spatial else {}
+        )
+
+        def linked(groups: tuple[nataf.Group, ...]) -> Inputs:
+            return Inputs(
+                given, model, signature, grid, space_of(given, grid, groups, model), brought, domain.depth
+            )
+
+        marginals = {
+            name: own for name, own in _smoothest_first(given).items() if any(name in pair for pair in rhos)
+        }
+        if any(isinstance(own, Conditional) for own in marginals.values()):
+            marginals = dict(zip(marginals, map(linked(()).marginal, marginals), strict=True))
+        return linked(nataf.groups(marginals, rhos))
+
+    def _repr_html_(self) -> str:
+        """How a notebook shows it."""
+        notes = [
+            *field_diagnostics(self.setup),
+            *doubts(self.setup, self.timeline, self.units),
+            *self.warnings,
+        ]
+        return as_html(
+            self.setup, self.timeline, self.domain or Domain(), self.unit_of, self.correlations, notes
+        )
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
@@ -123,7 +154,7 @@ class Problem:
         known = self._model.inputs.get(name)
         return self.units.get(name) or (known.unit if known else "")
 
-    def _match_names(self, rhos: Mapping[tuple[str, str], float]) -> list[str]:
+    def _match_names(self, rhos: Correlations) -> list[str]:
         """Refuse missing and misspelt inputs, and warn of unused ones."""
         signature = self._signature
         used = {name for value in self.inputs.values() for name in _depends_on(value)}
@@ -143,6 +174,8 @@ class Problem:
             raise InputError(
                 f"inputs: the model needs {', '.join(map(repr, missing))}, which "
                 f"{'is' if len(missing) == 1 else 'are'} missing. Add a number or a distribution."
+                + " x, y and z stand for the position only in the expression of an input."
+                * bool({*missing} & {*AXES})
             )
         return [f"The model does not use the input '{name}'." for name in spare]
 
@@ -185,7 +218,14 @@ def _as_input(name: object, value: Any) -> Any:
 
 
 def _depends_on(value: object) -> tuple[str, ...]:
-    return value.formula.names if isinstance(value, Derived | Layered | BiasFit) else ()
+    return formula.names if (formula := formula_of(value)) else ()
+
+
+def _coordinates(inputs: Mapping[str, Any], signature: Signature) -> dict[str, Coordinate]:
+    """Those that an input uses, where neither an input nor the model has the name."""
+    free = [axis for axis in AXES if axis not in inputs and axis not in signature.names]
+    users = [(axis, name) for name, own in inputs.items() for axis in free if axis in _depends_on(own)]
+    return {axis: Coordinate(axis, name) for axis, name in reversed(users)}
 
 
 def _smoothest_first(inputs: Mapping[str, Any]) -> dict[str, Distribution]:
@@ -196,10 +236,10 @@ def _smoothest_first(inputs: Mapping[str, Any]) -> dict[str, Distribution]:
         return len(thetas), -prod(thetas.values())
 
     names = [name for name, value in inputs.items() if isinstance(value, Distribution | RandomField)]
-    return {name: getattr(inputs[name], "marginal", inputs[name]) for name in sorted(names, key=roughness)}
+    return {name: marginal_of(inputs[name]) for name in sorted(names, key=roughness)}
 
 
-def _in_order(inputs: Mapping[str, Any]) -> dict[str, Any]:
+def _in_order(inputs: Mapping[str, Any], needs: Mapping[str, tuple[str, ...]]) -> dict[str, Any]:
     """The inputs, with each after those that it depends on and otherwise as given."""
     for name, value in inputs.items():
         for other in _depends_on(value):
@@ -209,37 +249,9 @@ def _in_order(inputs: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(
                     f"inputs.{name} uses '{other}', which is text. Write a number without quotes."
                 )
-    dependent = {name: _depends_on(value) for name, value in inputs.items() if _depends_on(value)}
+    dependent = {name: needs[name] for name, value in inputs.items() if _depends_on(value)}
     try:
         order = [name for name in TopologicalSorter(dependent).static_order() if name in dependent]
     except CycleError as error:
         raise InputError(f"inputs depend on each other in a circle: {' → '.join(error.args[1])}.") from None
     return {name: inputs[name] for name in [name for name in inputs if name not in dependent] + order}
-
-
-def _as_correlations(given: Any, inputs: Mapping[str, Any]) -> dict[tuple[str, str], float]:
-    try:
-        rows = [(*pair, rho) for pair, rho in given.items()] if isinstance(given, Mapping) else given or ()
-        triples = [(a, b, rho) for a, b, rho in rows]
-    except (TypeError, ValueError):
-        raise InputError('correlations must map pairs of names to rho, as in {("a", "b"): 0.4}.') from None
-    rhos: dict[tuple[str, str], float] = {}
-    for a, b, rho in triples:
-        where = f"correlations between {a!r} and {b!r}"
-        for name in (a, b):
-            if name not in inputs:
-                raise InputError(f"{where}: {name!r} is no input. {suggest(str(name), inputs)}")
-            if not isinstance(inputs[name], Distribution | RandomField):
-                raise InputError(f"{where}: '{name}' must be a random variable or a field.")
-            if getattr(inputs[name], "measurements", None) is not None:
-                raise InputError(
-                    f"{where}: '{name}' is conditioned on measurements, so it cannot be correlated."
-                )
-        if a == b or (a, b) in rhos or (b, a) in rhos:
-            raise InputError(f"{where}: give each pair of different inputs once.")
-        if not -1 < number(f"{where}: rho", rho) < 1:
-            raise InputError(
-                f"{where}: rho must lie strictly between -1 and 1. For a fixed link, derive one."
-            )
-        rhos[a, b] = float(rho)
-    return rhos

@@ -10,9 +10,21 @@ from georel.contract import Field, Model, Quantity, Signature
 from georel.errors import InputError, located
 from georel.fields.space import Space
 from georel.inputs.bias import BiasFit
+from georel.inputs.conditional import Conditional
 from georel.inputs.distribution import Distribution
 from georel.inputs.expressions import Expression
-from georel.inputs.kinds import Derived, Layered, RandomField
+from georel.inputs.kinds import (
+    SURFACE,
+    Coordinate,
+    Derived,
+    Domain,
+    Layered,
+    RandomField,
+    formula_of,
+    marginal_of,
+)
+from georel.inputs.location_scale import LocationScale
+from georel.inputs.pointwise import pointwise
 from georel.problem.profiles import nominal_profiles
 from georel.problem.realisation import Inputs, plain
 from georel.problem.signature import Formulas
@@ -20,6 +32,7 @@ from georel.validation import choice
 
 EXTREME = 9.0
 """How many standard deviations count as plausible when a model sizes its domain."""
+_USUAL_DEPTH = 20.0  # to which an expression of z is followed while the domain's own depth is sought
 _REACH = np.array([-3.0, 3.0])  # standard deviations over which a random boundary is taken to move
 
 Depths = tuple[float, float]
@@ -79,6 +92,8 @@ def formulas(given: Mapping[str, Any], model: Model) -> list[tuple[str, Expressi
     """Every expression of a problem, with its place in a study file."""
     states = limit_state_formulas(model)
     found = [(f"inputs.{n}", own.formula) for n, own in given.items() if isinstance(own, Derived | BiasFit)]
+    for name, own in given.items():
+        found += [(f"inputs.{name}", part) for part in getattr(marginal_of(own), "expressions", ())]
     return found + [(f"limit_states.{name}", part) for name, parts in states.items() for part in parts]
 
 
@@ -89,6 +104,12 @@ def _function_warnings(inputs: Inputs) -> list[str]:
         with located(place):
             notes += formula.warnings(inputs.nominal)
     return list(dict.fromkeys(notes))
+
+
+def as_given(given: Any) -> Any:
+    """A random input's distribution as the user gave it, even if it now follows the parameters of its fit."""
+    own = marginal_of(given)
+    return own.fitted if isinstance(own, Conditional) and own.fitted else own
 
 
 def input_warnings(inputs: Inputs) -> list[str]:
@@ -103,6 +124,8 @@ def input_warnings(inputs: Inputs) -> list[str]:
             )
     notes, reviewed = list(inputs.grid.notes), dict(inputs.nominal_numbers)
     for name, given in inputs.given.items():
+        if isinstance(own := as_given(given), LocationScale):
+            notes += [f"'{name}': {note}" for note in own.notes]
         if isinstance(given, BiasFit):
             position = plain(given.formula(inputs.nominal))
             notes += given.warnings(name, position)
@@ -132,27 +155,34 @@ def _borrowing(space: Space, name: str) -> list[str]:
 
 
 def needed_extent(
-    given: Mapping[str, Any], model: Model, signature: Signature, ranges: Mapping[str, tuple[float, float]]
+    given: Mapping[str, Any],
+    model: Model,
+    signature: Signature,
+    ranges: Mapping[str, tuple[float, float]],
+    domain: Domain,
 ) -> dict[str, float]:
     """The depth and width that the model reads, with every input anywhere in its plausible range."""
     if model.extent is None:
         return {}
     given = {**given, **{name: signature.defaults[name] for name in ranges if name not in given}}
     signs = np.random.default_rng(0).choice([-EXTREME, EXTREME], (len(given), 256))
-    corners: dict[str, Any] = {}
+    half, corners = (domain.width or 0.0) / 2, dict[str, Any]()
+    ends = {
+        "x": (-half, half),
+        "y": (0.0, domain.length or 0.0),
+        "z": (SURFACE, domain.depth or _USUAL_DEPTH),
+    }
     for u, (name, value) in zip(signs, given.items(), strict=True):
         if isinstance(value, RandomField):
             means = None if value.mean is None else np.resize([mean for _, mean in value.mean], len(u))
-            corners[name] = value.marginal.from_normal(u, means) * (1 + value.transformation_cov) ** (u / 2)
-        elif isinstance(value, BiasFit):
-            corners[name] = value.from_normal(u, value.formula(corners))
+            corners[name] = pointwise(value, u, corners, means) * (1 + value.transformation_cov) ** (u / 2)
+        elif isinstance(value, Coordinate):
+            corners[name] = np.where(u < 0, *ends[value.axis])
         elif isinstance(value, Layered):
             layers = np.broadcast_arrays(u, *(corners.get(str(layer), layer) for layer in value.layers))[1:]
             corners[name] = np.where(u < 0, np.fmin.reduce(layers), np.fmax.reduce(layers))
-        elif isinstance(value, Derived):
-            corners[name] = np.asarray(value.formula(corners))
         else:
-            corners[name] = value.from_normal(u) if isinstance(value, Distribution) else value
+            corners[name] = pointwise(value, u, corners)
         if name in ranges:
             low, high = ranges[name]
             corners[name] = np.where(u < 0, np.fmin(corners[name], low), np.fmax(corners[name], high))
@@ -167,11 +197,13 @@ def needed_extent(
 
 
 def field_diagnostics(inputs: Inputs) -> list[str]:
-    """Each field's own doubts, and one for a trend that is used where it is negative."""
+    """Each fit's own doubts, and one for a trend that is used where it is negative."""
     found: list[str] = []
     for name, (top, bottom) in _occupied(inputs).items():
         if isinstance(bias := inputs.given.get(name), BiasFit):
             found += bias.doubts
+        if isinstance(own := as_given(inputs.given.get(name)), LocationScale):
+            found += [f"'{name}': {doubt}" for doubt in own.doubts]
         if (field := inputs.fields.get(name)) is None:
             continue
         found += field.doubts
@@ -204,14 +236,13 @@ def _occupied(inputs: Inputs) -> dict[str, Depths]:
             found[name] = (min(top, old[0]), max(bottom, old[1]))
 
     for name, given in reversed(list(inputs.given.items())):  # each comes after those that it is made of
-        if name not in found or not hasattr(given, "formula"):
+        if name not in found or (formula := formula_of(given)) is None:
             continue
         top, bottom = found[name]
         if not isinstance(given, Layered):
-            formula = given.formula
-            pointwise = isinstance(given, Derived) and set(formula.names) <= formula.bare
+            in_place = not isinstance(given, BiasFit) and set(formula.names) <= formula.bare
             for other in formula.names:
-                reach(other, *((top, bottom) if pointwise else whole))
+                reach(other, *((top, bottom) if in_place else whole))
             continue
         for layer, base in zip(given.layers, (*given.boundaries, np.inf), strict=True):
             least, most = _extremes(inputs.given[base] if isinstance(base, str) else base)
@@ -224,6 +255,10 @@ def _occupied(inputs: Inputs) -> dict[str, Depths]:
 def _extremes(boundary: object) -> Depths:
     if isinstance(boundary, RandomField) and boundary.mean is None and boundary.measurements is None:
         boundary = boundary.marginal
+    if isinstance(
+        boundary := as_given(boundary) if isinstance(boundary, Conditional) else boundary, Conditional
+    ):
+        return 0.0, np.inf
     if isinstance(boundary, Distribution):
         least, most = boundary.from_normal(_REACH)
         return float(least), float(most)

@@ -16,17 +16,22 @@ from scipy.special import ndtr, ndtri
 from georel.errors import GeorelError
 from georel.files.units import kilopascals, metres
 from georel.inputs.adapter import Adapter
+from georel.inputs.correlations import Correlations
 from georel.inputs.distribution import Distribution, MeanAndSpread, stated
 from georel.inputs.expressions import Expression
-from georel.inputs.families import GEV, Gamma, Gumbel, LogNormal, Weibull
+from georel.inputs.families import Gamma, LogNormal, Weibull
 from georel.inputs.kinds import Derived, Domain
-from georel.problem.diagnostics import formulas, limit_state_formulas
+from georel.inputs.location_scale import LocationScale
+from georel.problem.dependence import dependence_remarks
+from georel.problem.diagnostics import as_given, formulas, limit_state_formulas
 from georel.problem.observations import Measured
 from georel.problem.realisation import Inputs, plain
 from georel.problem.timeline import YEAR, Timeline
 
 _MOVED = 0.02
 """In standard deviations: truncation that moves the mean by less is a guard against absurd values."""
+_LONGEST = 400
+"""More yearly maxima than any gauge has recorded."""
 _ANGLE = re.compile(r"phi|delta|theta|alpha|beta|psi|angle|slope|[φδθαβψ]", re.IGNORECASE)
 _DEGREES = re.compile(r"°|deg(rees?)?\.?", re.IGNORECASE)
 _COMPRESSION = re.compile(r"c_?c(_?\d+)?|(re)?compression_(index|ratio)", re.IGNORECASE)
@@ -35,12 +40,12 @@ _FORCE = re.compile(r"(N|[kK]N|MN|tf?|kgf?|kips?|lbf?)(m|[^a-zA-Z].*)?")
 
 
 def _marginals(inputs: Inputs) -> dict[str, Distribution]:
-    found = {name: getattr(given, "marginal", given) for name, given in inputs.given.items()}
+    found = {name: as_given(given) for name, given in inputs.given.items()}
     return {name: own for name, own in found.items() if isinstance(own, Distribution)}
 
 
 def maxima_of(inputs: Inputs) -> dict[str, Distribution]:
-    return {name: own for name, own in _marginals(inputs).items() if isinstance(own, Gumbel | GEV)}
+    return {name: own for name, own in _marginals(inputs).items() if own.maxima}
 
 
 def _unmarked_maxima(inputs: Inputs, timeline: Timeline) -> list[str]:
@@ -99,13 +104,13 @@ def _distribution_remarks(name: str, own: Distribution) -> Iterator[str]:
         yield from _scipy_remarks(name, own.dist)
     if not isinstance(own, MeanAndSpread):
         return
-    spread = own.std or abs(own.mean) * (own.cov or 0.0)
+    spread = own.spread
     if own.truncated:
         mean, std = own.moments
         shiftable = isinstance(own, Weibull | Gamma) and (own.lower or 0.0) > own.mean / 4
         if shiftable or abs(mean - own.mean) > _MOVED * spread or std < 0.9 * spread:
             ends = [end for end in ("lower", "upper") if getattr(own, end) is not None]
-            shift = f' To shift it instead, derive it, as in "{own.lower:g} + excess".' if shiftable else ""
+            shift = f" To shift it instead, give location = {own.lower:g}." if shiftable else ""
             yield (
                 f"{' and '.join(ends)} truncate{'s' * (len(ends) == 1)} '{name}': its mean of {own.mean:.4g} "
                 f"becomes {mean:.4g}, and its std of {spread:.3g} becomes {std:.3g}.{shift}"
@@ -123,23 +128,39 @@ def _distribution_remarks(name: str, own: Distribution) -> Iterator[str]:
 def _space_remarks(inputs: Inputs, domain: Domain) -> Iterator[str]:
     along = {name: own.scale_of_fluctuation.get("y") for name, own in inputs.fields.items()}
     along = {name: theta for name, theta in along.items() if theta}
-    if domain.length and not along:
+    window, thetas = domain.averaging_length or 0.0, [*filter(None, along.values())] or [np.inf]
+    if window and not along:
+        yield (
+            "averaging_length has no effect, since no input has a scale_of_fluctuation along y. Give the "
+            "ground "
+            "one, as in { z = 2.0, y = 40.0 }."
+        )
+    elif domain.length and not along and "y" not in inputs.coordinates:
         yield (
             f"There is no length effect: no input has a scale_of_fluctuation along y, so all "
             f"{domain.length:g} m are alike, and pf is that of one section. Give the ground one, as in "
             "{ z = 2.0, y = 40.0 }."
         )
-    elif domain.length and (each := domain.length / inputs.sections) > 2 * max(filter(None, along.values())):
+    elif (
+        window
+        and (each := (domain.length or 0.0) / inputs.sections) > 1.25 * window
+        and each > max(thetas) / 2
+    ):
+        yield (
+            f"Each section is {each:.3g} m long, and averages only the {window:g} m about its centre, so the "
+            "ground between is not checked. If it can fail too, raise sections."
+        )
+    elif not window and (each := (domain.length or 0.0) / inputs.sections) > 2 * max(thetas):
         yield (
             f"Each section is {each:.3g} m long, which is over twice the scale_of_fluctuation along y, and "
             "is checked at its centre alone. If a shorter stretch can fail by itself, raise sections."
         )
     for name, own in inputs.fields.items():
-        thetas = own.scale_of_fluctuation
-        for axis in (axis for axis in "xy" if 2 * thetas.get(axis, np.inf) < thetas.get("z", 0.0)):
+        scales = own.scale_of_fluctuation
+        for axis in (axis for axis in "xy" if 2 * scales.get(axis, np.inf) < scales.get("z", 0.0)):
             yield (
-                f"'{name}' varies faster along {axis} (θ {thetas[axis]:.3g} m) than with depth (θ "
-                f"{thetas['z']:.3g} m), which soil seldom does. z runs down, and x and y are horizontal."
+                f"'{name}' varies faster along {axis} (θ {scales[axis]:.3g} m) than with depth (θ "
+                f"{scales['z']:.3g} m), which soil seldom does. z runs down, and x and y are horizontal."
             )
 
 
@@ -167,9 +188,9 @@ def _sign_remarks(inputs: Inputs, timeline: Timeline) -> Iterator[str]:
                 )
 
 
-def remarks(inputs: Inputs, timeline: Timeline, domain: Domain) -> list[str]:
+def remarks(inputs: Inputs, timeline: Timeline, domain: Domain, rhos: Correlations) -> list[str]:
     found = [note for name, own in _marginals(inputs).items() for note in _distribution_remarks(name, own)]
-    found += _sign_remarks(inputs, timeline)
+    found += [*_sign_remarks(inputs, timeline), *dependence_remarks(inputs, timeline, rhos)]
     return [*found, *_space_remarks(inputs, domain), *_time_remarks(inputs, timeline)]
 
 
@@ -269,13 +290,46 @@ def _is_factor_of_safety(margin: Expression, inputs: Inputs, timeline: Timeline)
     return all(_is_ratio(own, inputs, timeline) for own in (operands if operation == "min" else [margin]))
 
 
+def _sample_doubts(name: str, own: LocationScale, unit: str) -> Iterator[str]:
+    if (fit := own.fit) is None:
+        return
+    readings, years = fit.readings, fit.readings.years
+    if readings.unit and _scales_differ(unit, readings.unit):
+        yield f"'{name}' is in {unit}, but its sample is in {readings.unit}, and nothing is converted."
+    count = len(readings.values)
+    if own.yearly and fit.years is None and (count > _LONGEST if years is None else len({*years}) < count):
+        which = f"would be {count:,} years" if years is None else f"are of {len({*years}):,} years"
+        yield (
+            f"'{name}' is yearly, but the {count:,} readings of its sample {which}. Give one maximum for "
+            "each "
+            'year, or fit a "gpd" to the peaks over a threshold.'
+        )
+
+
+def _averaging_doubts(inputs: Inputs, timeline: Timeline) -> Iterator[str]:
+    """A test in a borehole reads a point, which says less about a section than its average would."""
+    for seen in timeline.observations if inputs.grid.averaging_length else ():
+        if isinstance(seen, Measured) and _outermost(seen.formula, inputs)[0] in ("", "at", "average"):
+            read = {name for name in timeline.behind(seen.names) if name in inputs.fields}
+            if any(inputs.space.sources[name].averaged_out.any() for name in read):
+                yield (
+                    f"{seen.key} is taken as a measurement of the average over "
+                    f"{inputs.grid.averaging_length:g} m of y, which a test at one place is not. Give such "
+                    "readings as the field's data."
+                )
+
+
 def doubts(inputs: Inputs, timeline: Timeline, units: Mapping[str, str]) -> list[str]:
-    """Those of the units and the expressions."""
+    """Those of the units, the samples and the expressions."""
     found = [
         f"'{name}' is labelled {units[name]}, but the model takes {own.unit}, and a label converts nothing."
         for name, own in inputs.model.inputs.items()
         if name in units and _scales_differ(units[name], own.unit)
     ]
+    for name, own in _marginals(inputs).items():
+        unit = units.get(name) or getattr(inputs.model.inputs.get(name), "unit", "")
+        found += _sample_doubts(name, own, unit) if isinstance(own, LocationScale) else ()
+    found += _averaging_doubts(inputs, timeline)
     for place, formula in formulas(inputs.given, inputs.model):
         found += [f"{place}: {own}" for own in _formula_doubts(formula, inputs, units, timeline.dated) if own]
     for name, parts in limit_state_formulas(inputs.model).items():

@@ -9,7 +9,12 @@ from georel.problem.realisation import Inputs
 
 def _profile(inputs: Inputs, name: str, field: Field) -> Profile:
     given, z = inputs.given[name], inputs.grid.regular["z"]
-    if isinstance(given, RandomField) and given.profile and not given.measurements:
+    if (
+        isinstance(given, RandomField)
+        and given.profile
+        and not given.measurements
+        and name not in inputs.conditionals
+    ):
         z = np.union1d(0.0, given.profile[0].clip(0))  # a table is known below the domain too
         return Profile(z, np.zeros(len(z)) + given.marginal.nominal_value(given.mean_at(z)))
     meeting = np.array([np.mean(depth) for depth in field.boundaries])

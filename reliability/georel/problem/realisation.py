@@ -3,16 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtri
 
 from georel.contract import Array, Field, Model, Signature, Value, as_field
-from georel.errors import InputError
+from georel.errors import InputError, located
 from georel.execution.executor import one_blas_thread
 from georel.fields.adaptation import DIGITS, Trace
+from georel.fields.averaging import variance_correction
 from georel.fields.corners import corners
 from georel.fields.grid import Grid
 from georel.fields.layers import LayeredField, same_bases
@@ -23,10 +23,12 @@ from georel.fields.space import Space
 from georel.fields.structure import Structure
 from georel.inputs import nataf
 from georel.inputs.bias import BiasFit
+from georel.inputs.conditional import Conditional
 from georel.inputs.distribution import Distribution
-from georel.inputs.expressions import Expression
-from georel.inputs.kinds import Derived, Layered, RandomField
-from georel.inputs.uncertainties import StatisticalError, Uncertainties
+from georel.inputs.kinds import Coordinate, Derived, Layered, RandomField, formula_of, marginal_of
+from georel.inputs.uncertainties import FieldError, FittedParameter, StatisticalError, Uncertainties
+from georel.problem import derivation
+from georel.problem.derivation import MEAN, SCORE, Formula
 from georel.problem.signature import External
 
 Change = Callable[[str, int, Any], Any]
@@ -59,7 +61,8 @@ def space_of(given: Mapping[str, Any], grid: Grid, groups: tuple[nataf.Group, ..
 class Inputs:
     """A problem's inputs on their grid. The model sees one row for each section of each sample.
 
-    `given` holds the inputs that the fields bring with them too, and `uncertainties` their names by field.
+    `given` holds the inputs that fits bring with them too, and `uncertainties` their names by fitted input.
+    It also holds each coordinate that an expression uses.
     """
 
     given: Mapping[str, Any]
@@ -91,8 +94,20 @@ class Inputs:
 
     @cached_property
     def brought(self) -> set[str]:
-        """The inputs that the fields bring with them. They reach the model only through those fields."""
-        return {name for names in self.uncertainties.values() for name in names if name}
+        """The inputs that fits bring with them. They reach the model only through the fitted inputs."""
+        parameters = {name for name, own in self.given.items() if isinstance(own, FittedParameter)}
+        return parameters | {name for names in self.uncertainties.values() for name in names if name}
+
+    @cached_property
+    def coordinates(self) -> set[str]:
+        """Those of x, y and z that stand for the position."""
+        return {name for name, own in self.given.items() if isinstance(own, Coordinate)}
+
+    @cached_property
+    def conditionals(self) -> dict[str, Conditional]:
+        """The random inputs whose parameters follow other inputs."""
+        marginals = {name: marginal_of(own) for name, own in self.given.items()}
+        return {name: own for name, own in marginals.items() if isinstance(own, Conditional)}
 
     @cached_property
     def layered(self) -> dict[str, Layered]:
@@ -109,7 +124,7 @@ class Inputs:
     @cached_property
     def used(self) -> set[str]:
         """The inputs that the model takes, or that others are derived from."""
-        formulas = [value.formula for value in self.given.values() if hasattr(value, "formula")]
+        formulas = filter(None, map(formula_of, self.given.values()))
         taken = self.given if self.signature.takes_any else self.signature.names
         used = {*taken, *(name for formula in formulas for name in formula.names)}
         return used | {own for name in used for own in self.uncertainties.get(name, ()) if own}
@@ -121,7 +136,7 @@ class Inputs:
 
     @cached_property
     def _corners(self) -> dict[str, tuple[float, ...]]:
-        return corners(self.given)
+        return corners(self.given, self.grid.bends["z"])
 
     def _line(self, name: str, axis: str, count: int) -> Line:
         grid, regular = self.grid, self.grid.regular[axis]
@@ -151,46 +166,124 @@ class Inputs:
         for name, given in self.given.items():
             if name in values:
                 continue
-            if name not in normals:
+            if isinstance(given, Coordinate):
+                values[name] = self._coordinate(name, count, section)
+            elif name not in normals:
                 values[name] = self._dependent(name, values, sections * count)
+            elif isinstance(given, StatisticalError):
+                for own, found in given.values(name, normals[name][:, 0, 0]).items():
+                    values.setdefault(own, np.tile(found, sections))
             elif isinstance(given, BiasFit):
                 values[name] = given.from_normal(normals[name][0, 0, 0], given.formula(values), sections)
             else:
-                values[name] = self._random(name, normals, count, section)
+                values[name] = self._random(name, normals, count, section, values)
         return values
+
+    def _coordinate(self, axis: str, count: int, section: int | None) -> Any:
+        if axis == "y":
+            return np.repeat(self.grid["y"] if section is None else self.grid["y"][section], count)
+        nodes = derivation.position(axis, self.grid["z"][None, :, None], self.grid["x"][:, None, None])
+        rows = count * (self.sections if section is None else 1)
+        return self._by_position(axis, nodes, rows, partial(derivation.position, axis))
+
+    def _by_position(
+        self, name: str, nodes: Array, rows: int, at: Callable[[Value, Value], Any]
+    ) -> GridField:
+        """A field that is the same in every sample, and is known exactly `at` any z and x."""
+        field = self._grid_field(name, nodes, rows)
+        return replace(field, point=partial(derivation.exactly, field, at))
+
+    @cached_property
+    def _corrections(self) -> dict[str, float]:
+        """The κ of `averaging`, for each field that a section averages along y."""
+        found = {}
+        for name in self.fields:
+            parts = [(self.space.sources[other], weight**2) for other, weight in self.space.mixing[name]]
+            if any(own.averaged_out.any() for own, _ in parts):
+                along = partial(_correlation_along, parts)
+                found[name] = variance_correction(self.marginal(name), along, self.grid.averaging_length)
+        return found
 
     def samples_of(self, name: str, normals: Mapping[str, Array], section: int | None) -> FieldSamples:
         """One field, with its uncertainties."""
-        (error, factor), sources = self.uncertainties[name], self.space.sources
+        (statistics, factor), sources = self.uncertainties[name], self.space.sources
+        error = self.given.get(statistics)
         return FieldSamples(
             self.fields[name],
             sources[name],
             [(sources[other], weight) for other, weight in self.space.mixing[name]],
             {form: at_section(normals[name + form], section) for form in FORMS if name + form in normals},
             section,
-            self.given[error].weights(normals[error][:, 0, 0]) if error else None,
+            error.weights(normals[statistics][:, 0, 0]) if isinstance(error, FieldError) else None,
             self.given[factor].from_normal(normals[factor][0, 0, 0]) if factor else None,
+            self._corrections.get(name),
         )
 
-    def _random(self, name: str, normals: Mapping[str, Array], count: int, section: int | None) -> Any:
-        """A variable or a field, from its normals."""
+    def _random(
+        self,
+        name: str,
+        normals: Mapping[str, Array],
+        count: int,
+        section: int | None,
+        values: Mapping[str, Any],
+    ) -> Any:
+        """A variable or a field, from its normals and from the `values` of the inputs before it."""
         given, rows = self.given[name], count * (self.sections if section is None else 1)
-        if isinstance(given, RandomField):
-            samples = self.samples_of(name, normals, section)
+        samples = self.samples_of(name, normals, section) if isinstance(given, RandomField) else None
+        if samples:
             nodes = samples.values(samples.scores(), self.grid["z"][:, None, None])
-        elif isinstance(given, StatisticalError):
-            nodes = given.value(normals[name][:, 0, 0])[None, None]
         else:
             nodes = given.from_normal(at_section(normals[name], section))
-        if nodes.shape[:2] == (1, 1):
-            return nodes.ravel() if nodes.size == rows else np.tile(nodes.ravel(), rows // count)
-        point = partial(self._point, name, samples, self._grid_field(name, samples.scatter, rows))
-        if POINTS in samples.normals and min(nodes.shape[:2]) > 1:
-            point = partial(self._scattered, samples, samples.scores(POINTS), rows, point)
-        return self._grid_field(name, nodes, rows, point)
+        own: Any = nodes.ravel() if nodes.size == rows else None
+        if samples and nodes.shape[:2] != (1, 1):
+            point = partial(self._point, name, samples, self._grid_field(name, samples.scatter, rows))
+            if POINTS in samples.normals and min(nodes.shape[:2]) > 1:
+                point = partial(self._scattered, samples, samples.scores(POINTS), rows, point)
+            own = self._grid_field(name, nodes, rows, point)
+        elif own is None:
+            own = np.tile(nodes.ravel(), rows // count)
+        if name not in self.conditionals:
+            return own
+        within, factor = (
+            (samples.within[0], self.uncertainties[name].transformation) if samples else (0.0, "")
+        )
+        drawn = partial(derivation.conditional_value, self.conditionals[name], within, factor)
+        return self._given_others(name, drawn, own, values, rows)
 
-    def from_regular(self, name: str, field: GridField) -> GridField:
-        """One sample of a field on the regular grid, carried to this one."""
+    def _given_others(
+        self, name: str, formula: Formula, score: Any, values: Mapping[str, Any], rows: int
+    ) -> Any:
+        """A conditional input, which is derived point by point from its own `score` and from the others."""
+        bare = {other: values[other] for other in self.conditionals[name].formula.bare} | {SCORE: score}
+        if (field := self.fields.get(name)) and (means := field.mean_at(self.grid["z"])) is not None:
+            bare[MEAN] = self._by_position(
+                name, means[None, :, None], rows, partial(derivation.mean_at, field)
+            )
+        with located(f"inputs.{name}"):
+            return self._derived(name, formula, values, bare, rows)
+
+    def marginal(self, name: str) -> Distribution:
+        """A random input's distribution, at the nominal values of any inputs that it follows.
+
+        If those vary with depth, it is that at the middle, or else at the first depth that has one.
+        """
+        if (own := self.conditionals.get(name)) is None:
+            return cast(Distribution, marginal_of(self.given[name]))
+        values, errors = self.nominal, []
+        fields = {other: values[other] for other in own.formula.bare if isinstance(values[other], Field)}
+        for z in self.grid.regular["z"][-1] * np.array([0.5, 1.0, 0.25, 0.05, 0.0]):
+            try:
+                return own.at(values, {other: field.at(z=z) for other, field in fields.items()})
+            except InputError as error:
+                errors.append(error)
+        raise InputError(f"inputs.{name}: with the other inputs at their nominal values, {errors[0]}")
+
+    def from_regular(self, name: str, field: Any) -> Any:
+        """One sample of an input on the regular grid, carried to this one."""
+        if isinstance(field, LayeredField):
+            return replace(field, layers=tuple(self.from_regular(name, own) for own in field.layers))
+        if not isinstance(field, GridField):
+            return field
         x, z = (
             np.clip(self.grid[line.axis][: None if line.axis in field.axes else 1], *line.bounds)
             for line in (field.x, field.z)
@@ -224,16 +317,18 @@ class Inputs:
     def _dependent(self, name: str, values: Mapping[str, Any], rows: int) -> Any:
         given = self.given[name]
         if isinstance(given, Layered):
-            layers = tuple(_as_part(name, part, values) for part in given.layers)
-            bases = tuple(_as_part(name, part, values) for part in given.boundaries)
+            layers = tuple(derivation.as_part(name, part, values) for part in given.layers)
+            bases = tuple(derivation.as_part(name, part, values) for part in given.boundaries)
             return LayeredField(name, layers, bases, rows)
+        if isinstance(given, FittedParameter):
+            return np.float64(given.value)
         if not isinstance(given, Derived):
             return np.float64(given) if isinstance(given, float) else given
         bare = {other: values[other] for other in given.formula.names if other in given.formula.bare}
         return self._derived(name, given.formula, values, bare, rows)
 
     def _derived(
-        self, name: str, formula: Expression, values: Mapping[str, Any], bare: Mapping[str, Any], rows: int
+        self, name: str, formula: Formula, values: Mapping[str, Any], bare: Mapping[str, Any], rows: int
     ) -> Any:
         """`bare` holds what each name stands for outside a reading. Layers are worked out one by one."""
         if layered := {other: own for other, own in bare.items() if isinstance(own, LayeredField)}:
@@ -248,12 +343,14 @@ class Inputs:
         nodes = formula(values, {**bare, **{other: f.values[..., f.columns] for other, f in spatial.items()}})
         if not spatial:
             return nodes
-        return self._grid_field(name, nodes, rows, partial(_derived_point, formula, dict(values), bare))
+        return self._grid_field(
+            name, nodes, rows, partial(derivation.derived_point, formula, dict(values), bare)
+        )
 
     def _nominal_nodes(self, name: str, marginal: Distribution) -> Array:
         """The mean, or the characteristic quantile, as (x, z, y). Without readings it is the same along y."""
         space, field, source = self.space, self.fields[name], self.space.sources[name]
-        mean = field.mean_at(self.grid["z"][:, None])
+        mean = None if name in self.conditionals else field.mean_at(self.grid["z"][:, None])
         if marginal.nominal is not None or not source.conditioning:
             varying = {axis for other, _ in space.mixing[name] for axis in space.sources[other].thetas}
             varying |= {"z"} if source.centre else set()
@@ -276,7 +373,9 @@ class Inputs:
 
     @property
     def nominal_sections(self) -> int:
-        """How many sections differ at nominal values: one, unless a field honours readings."""
+        """How many sections differ at nominal values: one, unless y is used or a field honours readings."""
+        if "y" in self.coordinates:
+            return self.sections
         return max((nodes.shape[2] for nodes in self._nominal_fields.values()), default=1)
 
     @cached_property
@@ -284,16 +383,32 @@ class Inputs:
         """The nominal values at the middle section."""
         return self.nominal_at(self.nominal_sections // 2)
 
-    def nominal_of(self, name: str, section: int) -> Any:
-        """One random input at its nominal value, as one sample."""
+    def nominal_of(self, name: str, section: int, values: Mapping[str, Any] | None = None) -> Any:
+        """One random input at its nominal value, as one sample. `values` are those of any that it follows."""
         given = self.given[name]
+        if name in self.conditionals:
+            return self._conditional_nominal(name, section, values, True)
         if not isinstance(given, RandomField):
             return np.full(1, 1.0 if isinstance(given, BiasFit) else given.nominal_value())
         return self._at_section(name, self._nominal_fields[name], section)
 
     def mean_of(self, name: str, section: int) -> Any:
         """The same for a field's mean, where its nominal value is a fractile."""
+        if name in self.conditionals:
+            return self._conditional_nominal(name, section, None, False)
         return self._at_section(name, self._mean_fields[name], section)
+
+    def _conditional_nominal(
+        self, name: str, section: int, values: Mapping[str, Any] | None, fractile: bool
+    ) -> Any:
+        """Like any nominal field, it is known by its nodes alone."""
+        score = self._at_section(name, self._nominal_fields.get(name, np.zeros((1, 1, 1))), section)
+        nominal = partial(derivation.conditional_nominal, self.conditionals[name], fractile)
+        return derivation.by_nodes(
+            self._given_others(
+                name, nominal, score, self.nominal_at(section) if values is None else values, 1
+            )
+        )
 
     def _at_section(self, name: str, nodes: Array, section: int) -> Any:
         nodes = nodes.take([section], axis=2, mode="clip")
@@ -308,11 +423,12 @@ class Inputs:
         """
         values: dict[str, Any] = {name: np.float64(value) for name, value in (held or {}).items()}
         for name in [name for name in self.given if name not in values]:
-            own = (
-                self.nominal_of(name, section)
-                if name in self.space.sources
-                else self._dependent(name, values, 1)
-            )
+            if name in self.coordinates:
+                own = self._coordinate(name, 1, section)
+            elif name in self.space.sources:
+                own = self.nominal_of(name, section, values)
+            else:
+                own = self._dependent(name, values, 1)
             values[name] = change(name, section, own) if change else own
         return values
 
@@ -325,7 +441,8 @@ class Inputs:
     def arguments(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The model's keyword arguments."""
         signature = self.signature
-        names = [n for n in values if n not in self.brought] if signature.takes_any else signature.names
+        hidden = self.brought | self.coordinates
+        names = [name for name in values if name not in hidden] if signature.takes_any else signature.names
         arguments = {name: values[name] for name in names if name in values}
         for name in signature.fields:
             value = arguments.get(name, signature.defaults.get(name))
@@ -334,16 +451,5 @@ class Inputs:
         return arguments
 
 
-def _derived_point(
-    formula: Expression, values: Mapping[str, Any], bare: Mapping[str, Any], z: Value, x: Value
-) -> Array:
-    there = {name: own.at(z, x) if isinstance(own, GridField) else own for name, own in bare.items()}
-    return np.asarray(formula(values, there))
-
-
-def _as_part(name: str, part: str | float, values: Mapping[str, Any]) -> Field:
-    """A layer or a boundary."""
-    value: Any = values[part] if isinstance(part, str) else part
-    if isinstance(value, bool) or not isinstance(value, Field | Real | np.ndarray):
-        raise InputError(f"inputs.{name} uses '{part}', which must be a number, a distribution or a field.")
-    return as_field(float(value) if isinstance(value, Real) else value)
+def _correlation_along(parts: list[tuple[Source, float]], lags: Array) -> Array:
+    return np.asarray(sum(share * source.along(lags) for source, share in parts))

@@ -12,6 +12,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from georel.contract import Check, Model, Signature
 from georel.errors import InputError, ModelError, located, suggest
+from georel.files.frames import as_plain
 from georel.inputs.expressions import Expression, parse
 from georel.inputs.functions import registered
 from georel.validation import known_keys
@@ -157,7 +158,7 @@ def configured(model: Model, settings: Mapping[str, Any]) -> Model:
             raise InputError(f"model.{key}: unknown key, since this model takes no settings.{hint}")
         return model
     try:
-        return model.configure(settings)
+        return model.configure(as_plain(settings, tables=True))
     except ValueError as error:
         raise InputError(str(error)) from error
 

@@ -8,7 +8,8 @@ from typing import Any
 from georel.contract import Signature
 from georel.errors import InputError, located, suggest
 from georel.inputs.distribution import Distribution
-from georel.inputs.kinds import Domain
+from georel.inputs.expressions import COMPARISONS
+from georel.inputs.kinds import Domain, formula_of, marginal_of
 from georel.problem.diagnostics import formulas
 from georel.problem.observations import Measured, Observation, Survived, read_observations
 from georel.problem.realisation import Inputs
@@ -95,7 +96,7 @@ def timeline_of(
     needs: Mapping[str, tuple[str, ...]],
     signature: Signature,
 ) -> Timeline:
-    marginals = {name: getattr(given, "marginal", given) for name, given in inputs.items()}
+    marginals = {name: marginal_of(given) for name, given in inputs.items()}
     yearly = tuple(name for name, own in marginals.items() if isinstance(own, Distribution) and own.yearly)
     read = any(YEAR in names for names in (signature.names, *needs.values()))
     years = None if life is None else whole("service_life", life)
@@ -145,8 +146,9 @@ def by_section(setup: Inputs) -> set[str]:
     """The inputs that differ from section to section."""
     sources, mixing = setup.space.sources, setup.space.mixing
     names = {name for name in sources if any("y" in sources[other].thetas for other, _ in mixing[name])}
+    names |= setup.coordinates & {"y"}
     for name, given in setup.given.items():
-        if hasattr(given, "formula") and names.intersection(given.formula.names):
+        if (formula := formula_of(given)) and names.intersection(formula.names):
             names.add(name)
     return names if setup.sections > 1 else set()
 
@@ -178,7 +180,7 @@ def steps_in_time(setup: Inputs, timeline: Timeline) -> str:
     """A doubt for the methods that cannot afford to look into every year, if an expression tests the year."""
     timed = timeline.following([YEAR]) if timeline.dated and timeline.years > 1 else set()
     for place, formula in formulas(setup.given, setup.model):
-        for _, operands in formula.operations({"Lt", "LtE", "Gt", "GtE", "Eq", "NotEq"}) if timed else ():
+        for _, operands in formula.operations(COMPARISONS) if timed else ():
             if any(timed.intersection(own.names) for own in operands):
                 return f"{place} steps with the {YEAR}, and with so few calls a few bad years may be missed."
     return ""

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from georel.contract import SYSTEM, Model
 from georel.errors import InputError
+from georel.files.frames import is_table
 from georel.problem.signature import Formulas, as_model
 from georel.program.call import CallStore, Launcher
 from georel.program.files import File, digest, gathered, installed, named_by
@@ -52,7 +53,7 @@ class Program:
     limit_states: Mapping[str, Any]
     templates: Sequence[_Path] = ()
     files: Sequence[_Path] = ()
-    points: _Path | None = None
+    points: Any = None
     timeout: float | None = None
     error_pattern: str = ERROR_PATTERN
     folder: _Path = "."
@@ -86,10 +87,10 @@ class Program:
         own = templates | copies
         inner = {name: file.digest for name, file in own.items()}
         origin = json.dumps([inner, [digest(Path(path)) for path in outside.values()]], sort_keys=True)
-        if not isinstance(self.points, str | PathLike | None):
+        if not isinstance(self.points, str | PathLike | None) and not is_table(self.points):
             raise InputError(f"points must name a table with the columns x and z, not {self.points!r}.")
-        table = None if self.points is None else folder / self.points
-        points = None if table is None else Points.read(table)
+        table = folder / self.points if isinstance(self.points, str | PathLike) else None
+        points = None if self.points is None else Points.read(table or self.points)
         sources = {file.path: file.digest for file in own.values()}
         sources |= {Path(path): digest(Path(path)) for path in (*outside.values(), table) if path}
         deck = Deck(

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,8 +52,8 @@ class Points:
     places: dict[str, Array]
 
     @classmethod
-    def read(cls, path: Path) -> "Points":
-        table = read_table(path, expect=("x", "z", "id"))
+    def read(cls, given: Any) -> "Points":
+        table = read_table(given, name="points", expect=("x", "z", "id"))
         axes = {axis: column for axis in "xz" if (column := table.find(axis))}
         if not axes or not len(table):
             raise InputError(f"{table.source}: it needs the columns x and z, and a row for each point.")

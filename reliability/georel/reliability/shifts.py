@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from georel.contract import Array
+from georel.contract import Array, as_field
 from georel.fields.source import POINTS
 from georel.inputs.distribution import Distribution
 from georel.reliability.importance_sampling import weights_at
@@ -51,12 +51,16 @@ def _values(job: Job, places: Mapping[str, _Place], block: Block) -> Array:
     normals, rows = inputs.space.normals(u), [weights_at(job, mixture, u)]
     variables = inputs.values(normals, count, 0) if len(places) < len(inputs.space.sources) else {}
     for name in inputs.space.sources:
-        if name in places:
+        if name in places and name in inputs.conditionals:
+            _, index, place = places[name]
+            value = as_field(inputs.values(normals, count, index[2])[name])
+            rows.append(np.broadcast_to(value.at(place["z"], place["x"]), count))
+        elif name in places:
             own, index, place = places[name]
             field = inputs.samples_of(name, normals, None)
             rows.append(field.values(field.scores(own.removeprefix(name))[index], place["z"]))
         else:
-            rows.append(variables[name])
+            rows.append(as_field(variables[name]).at(z=inputs.grid["z"][0]))
     return np.array(rows)
 
 
@@ -79,7 +83,7 @@ def shifts_of(job: Job, posterior: Posterior) -> Shifts:
     before, after, words = _summary(job.on(job.event.prior), places), _summary(job, places), []
     updated = job.event.updated_inputs
     for row, name in enumerate(inputs.space.sources):
-        if isinstance(given := inputs.given[name], Distribution):
+        if isinstance(given := inputs.given[name], Distribution) and name not in inputs.conditionals:
             before[row] = *given.moments, *given.from_normal(ndtri(np.array(LEVELS)))
         if name not in updated:
             after[row] = before[row]

@@ -28,6 +28,10 @@ def _typeset(numbers: str) -> Markup:
 def render(result: Result) -> str:
     """The report of a study's results, as HTML that loads nothing and runs no script."""
     reading = read(result)
+    first = reading.groups[0].dataset.attrs  # what one analysis returns has none of a study's attributes
+    versions = json.dumps({"georel": first.get("georel_version", "")})
+    bare = {"title": "Results", "seed": first.get("seed", 0), "versions": versions, "data_hashes": "{}"}
+    reading.tree.attrs = bare | {"study": "", "study_file": ""} | reading.tree.attrs
     templates = Environment(
         loader=PackageLoader("georel.report"),
         autoescape=True,

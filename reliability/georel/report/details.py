@@ -128,6 +128,20 @@ def posteriors(reading: Reading) -> Iterable[Row]:
             ]
 
 
+def fitted_parameters(reading: Reading) -> Iterable[Row]:
+    for name, fit in reading.overview["fits"].items():
+        for key, (best, *ends) in fit["parameters"].items():
+            band = Cell("5% to 95%", " to ".join(f"{end:.4g}" for end in ends) or BLANK, "number")
+            if best or key != "location":
+                yield [
+                    Cell("input", name, "name"),
+                    Cell("distribution", fit["family"]),
+                    Cell("parameter", key),
+                    number("best fit", best),
+                    band,
+                ]
+
+
 def slices(reading: Reading) -> Iterable[Row]:
     """Without the loads that no slice bears."""
     columns = [own for own in reading.overview["slices"]["columns"] if any(own[2])]

@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from georel.errors import InputError
+from georel.results.notebook import show_as_tables
 
 FORMAT_VERSION = 1
 RESULTS = "results.nc"
@@ -42,4 +43,5 @@ def open_results(path: str | PathLike[str]) -> xr.DataTree:
         raise InputError(
             f"{file}: its format_version is {version}, newer than {FORMAT_VERSION}. Upgrade georel."
         )
+    show_as_tables()
     return tree

@@ -142,8 +142,19 @@ class Reading:
         """An input, or a swept key, with its unit where that is known."""
         units = {name: row["unit"] for name, row in self.inputs.items()}
         head, _, rest = (key, "", "") if key in units else key.partition(".")
-        lengths = ("scale_of_fluctuation", "depth", "width", "length", "spacing")
-        own = rest in ("", "mean", "std", "value", "nominal", "lower", "upper")
+        lengths = ("scale_of_fluctuation", "depth", "width", "length", "spacing", "averaging_length")
+        own = rest in (
+            "",
+            "mean",
+            "std",
+            "value",
+            "nominal",
+            "lower",
+            "upper",
+            "location",
+            "scale",
+            "threshold",
+        )
         return with_unit(key, units.get(head, "") if own else "m" if rest.startswith(lengths) else "")
 
     def margin_unit(self, limit_state: str) -> str:
@@ -159,8 +170,12 @@ def read(result: Result) -> Reading:
         return result
     if not isinstance(result, xr.DataTree | xr.Dataset):
         raise InputError(f"A figure needs a result of georel, not {type(result).__name__}.")
+    root: Mapping[Any, Any]
     if isinstance(result, xr.Dataset):
-        root, own = {}, {str(result.attrs.get("analysis")): result}
+        root, own = (
+            {"warnings": result.attrs.get("warnings", "")},
+            {str(result.attrs.get("analysis")): result},
+        )
     else:
         nodes = dict(result.children) or {str(result.name): result}
         root, own = result.root.attrs, {name: node.to_dataset() for name, node in nodes.items()}

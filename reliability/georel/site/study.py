@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from georel.errors import InputError
+from georel.files.frames import is_table
 from georel.inputs.kinds import RandomField
 from georel.site.fitting.field import MARGINAL, as_field, check_usable
 from georel.site.fitting.fit import FieldFit, checked_scales, fit_field, paths_in
@@ -37,6 +38,7 @@ def field_from_data(
     `name` and `unit` say what the data are expected to be.
     """
     _check_keys(spec)
+    tables = {key: spec[key] for key in ("data", "reference", "coordinates") if is_table(spec.get(key))}
     coordinates = _files("coordinates", spec, folder, [])
     reference = _files("reference", spec, folder, coordinates)
     paths = _files("data", spec, folder, coordinates + reference)
@@ -47,15 +49,15 @@ def field_from_data(
         **{"test": implied_test(name, spec)} | {k: spec[k] for k in _LAYOUT if k in spec}
     )
     options |= {
-        "coordinates": next(iter(coordinates), None),
-        "reference": reference if "reference" in spec else None,
+        "coordinates": tables.get("coordinates", next(iter(coordinates), None)),
+        "reference": tables.get("reference", reference) if "reference" in spec else None,
     }
     options["cone"] = cone_from(**{key: spec.get(key) for key in _CONE})
     known = {} if fits is None else fits
 
     def fitted(held: Mapping[str, float]) -> FieldFit:
-        if (key := repr((paths, options, sorted(held.items())))) not in known:
-            known[key] = fit_field(paths, scale_of_fluctuation=held, **options)
+        if (key := repr((paths, [*map(id, tables.values())], options, sorted(held.items())))) not in known:
+            known[key] = fit_field(tables.get("data", paths), scale_of_fluctuation=held, **options)
         return known[key]
 
     fit = fitted(held)
@@ -80,6 +82,8 @@ def field_from_data(
 
 def _files(key: str, spec: Mapping[str, Any], folder: Path, apart: list[Path]) -> list[Path]:
     """Those that a key names, by name or by pattern."""
+    if is_table(spec.get(key)):
+        return []
     names = spec[key] if isinstance(spec.get(key), list | tuple) else [spec[key]] if key in spec else []
     if not all(isinstance(file, str | Path) for file in names):
         raise InputError(f"{key} must be a file's name or a list of them, not {spec[key]!r}.")
@@ -88,7 +92,7 @@ def _files(key: str, spec: Mapping[str, Any], folder: Path, apart: list[Path]) -
 
 def _check_keys(spec: Mapping[str, Any]) -> None:
     known_keys(spec, _KEYS)
-    if not isinstance(spec.get("coordinates", ""), str | Path):
+    if not isinstance(spec.get("coordinates", ""), str | Path) and not is_table(spec["coordinates"]):
         raise InputError(f"coordinates must be a file's name, not {spec['coordinates']!r}.")
     for key in ("condition", "statistical_uncertainty"):
         flag(key, spec.get(key, False))

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -19,6 +19,7 @@ from georel.files.table import Table, read_table
 from georel.files.units import conflict
 from georel.inputs.kinds import Domain
 from georel.problem.definition import Problem, moved
+from georel.study.objects import RIVALS, Given
 from georel.validation import number
 
 MOST, _MOST_SWEPT = 200_000, 20
@@ -26,8 +27,11 @@ WEIGHT = "weight"
 _NAME_COLUMNS = ("case", "name", "id")
 _REMARKS = ("note", "notes", "comment", "comments", "description", "remarks")
 _EXTENTS = [field.name for field in fields(Domain)]
-_RIVALS = {"cov": "std", "std": "cov", "nominal": "characteristic", "characteristic": "nominal"}
-_TYPICAL = {"distribution": "", "correlation": "", "expression": "", "data": "", "yearly": False}
+_OTHER_FORMS = {"sample", "quantiles", "return_values", "scale"}
+_TYPICAL: dict[str, Any] = dict.fromkeys(
+    ("distribution", "correlation", "expression", "data", "sample", "column"), ""
+)
+_TYPICAL |= {"yearly": False, "statistical_uncertainty": False}
 """A value of each parameter that is no number, for a column that sets one which the study leaves out."""
 
 
@@ -107,6 +111,8 @@ def swept(sweep: Mapping[str, Any], names: list[str]) -> list[Dimension]:
 
 
 def _label(value: Any) -> str:
+    if isinstance(value, Given):
+        return value.words
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return ", ".join(value)
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
@@ -115,8 +121,22 @@ def _label(value: Any) -> str:
 def _check_unit(where: str, key: str, stated: str | None, units: Mapping[str, str]) -> None:
     """Nothing in a case list is converted, so a column must be in its input's own unit."""
     head, _, rest = key.partition(".")
-    alike = rest in ("", "value", "mean", "std", "lower", "upper", "mode", "nominal")
-    length = rest.startswith(("scale_of_fluctuation", "depth", "width", "length", "spacing"))
+    alike = rest in (
+        "",
+        "value",
+        "mean",
+        "std",
+        "lower",
+        "upper",
+        "mode",
+        "nominal",
+        "location",
+        "scale",
+        "threshold",
+    )
+    length = rest.startswith(
+        ("scale_of_fluctuation", "depth", "width", "length", "spacing", "averaging_length")
+    )
     wanted = (
         "m" if length else "-" if rest in ("cov", "characteristic") else units.get(head) if alike else None
     )
@@ -143,7 +163,7 @@ def _cells(table: Table, column: str, now: Any) -> list[Any]:
 
 
 def listed(
-    path: Path, current: Mapping[str, Any], units: Mapping[str, str], weight: str | None, **reading: Any
+    source: Any, current: Mapping[str, Any], units: Mapping[str, str], weight: str | None, **reading: Any
 ) -> Dimension:
     """A case for each row. A blank cell keeps the input's entry or default, which `current` holds.
 
@@ -151,7 +171,10 @@ def listed(
     """
     names = list(current)
     parameters = [f"{n}.{k}" for n, v in current.items() if isinstance(v, dict) for k in v]
-    table = read_table(path, expect=[*names, weight or WEIGHT, *_NAME_COLUMNS, *parameters], **reading)
+    table = read_table(
+        source, name="cases", expect=[*names, weight or WEIGHT, *_NAME_COLUMNS, *parameters], **reading
+    )
+    path = source if isinstance(source, Path) else table.source
     if len(table) > MOST:
         raise InputError(f"cases.file: {path} has {len(table):,} cases, and the limit is {MOST:,}.")
     labels: list[Any] = list(range(1, len(table) + 1))
@@ -175,7 +198,7 @@ def listed(
                 raise InputError(
                     f"{path}: the columns '{columns[key]}' and '{column}' both set {key}. Keep one."
                 )
-            if isinstance(now := current.get(head), dict):
+            if isinstance(now := {} if isinstance(current.get(head), Given) else current.get(head), dict):
                 now = now.get(rest.lower() or "value", _TYPICAL.get(rest.lower()))
             for change, cell in zip(changes, _cells(table, column, now), strict=True):
                 change.update({} if cell is None else {key: cell})
@@ -189,7 +212,7 @@ def listed(
 def target(key: str) -> str:
     """What a key sets. Two keys with the same target, as R.std and R.cov, would undo each other."""
     head, _, rest = key.partition(".")
-    return head if rest in ("", "mean", "value") else f"{head}.{min(rest, _RIVALS.get(rest, rest))}"
+    return head if rest in ("", "mean", "value") else f"{head}.{min(rest, RIVALS.get(rest, rest))}"
 
 
 def _refuse_rivals(dimensions: list[Dimension]) -> None:
@@ -223,17 +246,33 @@ def combinations(dimensions: list[Dimension]) -> Iterator[tuple[str, dict[str, A
         yield name, {key: value for d, pick in chosen for key, value in d.changes[pick].items()}
 
 
+def _with_change(given: Given, name: str, path: list[str], value: Any, means: dict[str, Any]) -> Any:
+    """An input from Python, with one of its parameters set, or its mean noted, or another in its place."""
+    if path or (given.is_random and isinstance(value, list)):
+        return replace(given, changes=(*given.changes, (".".join(path) or "mean", value)))
+    if given.is_random and not isinstance(value, Given | dict):
+        means[name] = value
+        return given
+    return value
+
+
 def changed(
     inputs: Mapping[str, Any], domain: Mapping[str, Any], changes: Mapping[str, Any]
 ) -> tuple[Any, Any, Any]:
     """The [inputs] and [domain] of one case, and the means that must be moved once the inputs are built."""
-    inputs, domain, means = dict(inputs), dict(domain), {}
+    inputs, domain, means = dict(inputs), dict(domain), dict[str, Any]()
     for key, value in changes.items():
         head, *path = key.split(".")
         if head == "domain" and path and head not in inputs:
             table = domain
         elif isinstance(inputs.get(head), dict):
             table = inputs[head] = dict(inputs[head])
+            if isinstance(table.get("value"), Given):
+                table["value"] = _with_change(table["value"], head, path, value, means)
+                continue
+        elif isinstance(inputs.get(head), Given):
+            inputs[head] = _with_change(inputs[head], head, path, value, means)
+            continue
         elif path:
             raise InputError(
                 f"sweep.{key}: '{head}' is a constant, so it has no '{path[0]}'. Give it a distribution."
@@ -245,6 +284,7 @@ def changed(
             path = ["value"]
         elif not path:
             needs_mean = table.get("distribution") not in (None, "uniform", "triangular")
+            needs_mean &= _OTHER_FORMS.isdisjoint(table)
             if not ("data" in table or isinstance(value, list) or (needs_mean and "mean" not in table)):
                 means[head] = value
                 continue
@@ -254,6 +294,6 @@ def changed(
                 raise InputError(f"sweep.{key}: '{step}' has no '{path[-1]}'.")
             table[step] = dict(inner)  # the other cases share the original
             table = table[step]
-        table.pop(_RIVALS.get(path[-1], ""), None)
+        table.pop(RIVALS.get(path[-1], ""), None)
         table[path[-1]] = value
     return inputs, domain, means

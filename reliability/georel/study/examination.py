@@ -16,6 +16,7 @@ from georel.execution.executor import Executor
 from georel.execution.progress import CaseBar
 from georel.preparation.probes import first_year
 from georel.problem.definition import Problem
+from georel.problem.signature import Formulas
 from georel.reliability.job import Job
 from georel.study.cases import Case
 from georel.study.model_file import ModelFile
@@ -156,7 +157,7 @@ def examine(study: "Study", executor: Executor, saving: bool) -> dict[str, Probe
 
     cases = study.cases
     with CaseBar("Checking", [case.name for case in cases], len(cases) == 1 or executor.quiet) as bar:
-        few_formulas = study.table.model.limit_states is not None and len(cases) <= _FEW
+        few_formulas = isinstance(study.model.function, Formulas) and len(cases) <= _FEW
         found = run(cases, executor.inline() if few_formulas else executor)
         if file is not None:
             # A worker with no sight of the study's folder cannot find what is missing from its copy.

@@ -1,15 +1,17 @@
 """One entry of a study's [inputs] as an input."""
 
-from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from georel.errors import InputError, located, suggest
+from georel.files.frames import is_table
 from georel.inputs.bias import fit_tests
 from georel.inputs.families import FAMILIES
+from georel.inputs.forms import in_any_form, keys_of
 from georel.inputs.kinds import Derived, Layered, RandomField, mean_table
+from georel.study.objects import Given
 from georel.study.schema import BiasTable, validated
 from georel.validation import choice
 
@@ -25,6 +27,14 @@ _OTHER_NAMES = {
     "min": "lower",
     "max": "upper",
     "cv": "cov",
+    "loc": "location",
+    "xi": "shape",
+    "data": "sample",
+    "file": "sample",
+    "return_periods": "return_values",
+    "return_levels": "return_values",
+    "percentiles": "quantiles",
+    "fractiles": "quantiles",
 }
 
 
@@ -36,18 +46,19 @@ def _refuse_unknown(table: dict[str, Any], known: list[str]) -> None:
 
 
 def _random(table: dict[str, Any]) -> Any:
-    name = choice("distribution", table.pop("distribution"), list(FAMILIES))
-    parameters = {field.name: field for field in fields(FAMILIES[name]) if field.init}
-    by_depth = isinstance(table.get("mean"), list) and "mean" in parameters
+    name = table.pop("distribution")
+    if isinstance(name, str) and ("pareto" in name.lower() or "extreme" in name.lower()):
+        raise InputError(
+            f"distribution cannot be {name!r}. Did you mean '{'gpd' if 'pareto' in name.lower() else 'gev'}'?"
+        )
+    family = FAMILIES[choice("distribution", name, list(FAMILIES))]
+    by_depth = isinstance(table.get("mean"), list) and "mean" in keys_of(family)
     profile = mean_table(table["mean"]) if by_depth else None
-    _refuse_unknown(table, [*parameters, *_FIELD_KEYS])
-    for key, parameter in parameters.items():
-        if parameter.default is MISSING and key not in table:
-            raise InputError(f"a {name} distribution needs '{key}'. Add it.")
+    _refuse_unknown(table, [*keys_of(family), *_FIELD_KEYS])
     thetas, correlation, doubts, valid, factor = (table.pop(key, None) for key in _FIELD_KEYS)
     if profile:
         table["mean"] = float(np.mean([mean for _, mean in profile]))
-    marginal = FAMILIES[name](**table)
+    marginal = family(**table) if table else in_any_form(family)
     if thetas is None and correlation is not None:
         raise InputError("correlation names a field's model, so it needs a scale_of_fluctuation too.")
     if thetas is None and profile is None:
@@ -78,23 +89,29 @@ def _refuse_lengths(table: dict[str, Any]) -> None:
 
 def _from_table(table: dict[str, Any], folder: Path) -> tuple[Any, list[Path]]:
     if "tests" in table:
-        bias = validated(BiasTable, table)
-        path = folder / bias.tests
-        return fit_tests(path, bias.reading, **bias.model_dump(exclude={"tests", *bias.reading})), [path]
+        tests = table["tests"]
+        bias = validated(BiasTable, table | {"tests": ""} if is_table(tests) else table)
+        files = [] if is_table(tests) else [tests := folder / bias.tests]
+        return fit_tests(tests, bias.reading, **bias.model_dump(exclude={"tests", *bias.reading})), files
     if "layers" in table or "boundaries" in table:
         _refuse_unknown(table, ["layers", "boundaries"])
         return Layered(table.get("layers", []), table.get("boundaries", [])), []
     if "distribution" in table:
-        return _random(table), []
+        files = [folder / table["sample"]] if isinstance(table.get("sample"), str) else []
+        return _random(table | {"sample": files[0]} if files else table), files
     for key in ("expression", "value"):
         if key in table:
             _refuse_unknown(table, [key])
             return Derived(table[key]) if key == "expression" else table[key], []
-    known = {field.name for family in FAMILIES.values() for field in fields(family)}
+    known = {key for family in FAMILIES.values() for key in keys_of(family)}
     _refuse_unknown(table, [*_KINDS, *sorted(known), *_FIELD_KEYS, *BiasTable.model_fields])
     raise InputError(
         f'say what it is, as in distribution = "lognormal". A table needs one of {", ".join(_KINDS)}.'
     )
+
+
+def _made(entry: Any) -> Any:
+    return entry.made() if isinstance(entry, Given) else entry
 
 
 def read_input(name: str, entry: Any, folder: Path, fits: dict[str, Any]) -> tuple[Any, list[Path]]:
@@ -103,13 +120,13 @@ def read_input(name: str, entry: Any, folder: Path, fits: dict[str, Any]) -> tup
         raise InputError(
             f"inputs.{name}: `georel fit` found no strength here. Give a number or a distribution."
         )
-    if not isinstance(entry, dict):
-        return entry, []
     with located(f"inputs.{name}"):
+        if not isinstance(entry, dict):
+            return _made(entry), []
         for key in LABELS:
             if not isinstance(entry.get(key, ""), str):
                 raise InputError(f"{key} must be text in quotes.")
-        table = {key: value for key, value in entry.items() if key not in LABELS}
+        table = {key: _made(value) for key, value in entry.items() if key not in LABELS}
         _refuse_lengths(table)
         if "data" in table:
             from georel.site.study import field_from_data

@@ -1,9 +1,9 @@
-"""A study file as a list of problems and the analyses to run on them."""
+"""A study as a list of problems and the analyses to run on them."""
 
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,10 +12,10 @@ from typing import Any
 
 from georel.analyses.records import Dimension
 from georel.contract import Model
-from georel.errors import GeorelError, InputError, ModelError
+from georel.errors import GeorelError, InputError, ModelError, located
 from georel.execution.stopping import WorkLost
 from georel.files.text import read_text
-from georel.problem.signature import as_model, configured, load_model, signature_of
+from georel.problem.signature import Formulas, as_model, configured, load_model, signature_of
 from georel.program.definition import Program
 from georel.program.files import digest
 from georel.program.model import ProgramModel
@@ -36,7 +36,20 @@ from georel.study.schema import (
 
 
 @dataclass(frozen=True)
+class Python:
+    """What a study from Python has beyond a file's tables. `code` is the fingerprint of its `model`."""
+
+    model: Model | None
+    code: str
+    rows: Any
+    units: Mapping[str, str]
+    descriptions: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Study:
+    """With no file, `path` only names it in messages and gives its folder, and `text` describes it."""
+
     path: Path
     text: str
     table: StudyTable
@@ -45,10 +58,18 @@ class Study:
     analyses: dict[str, Analysis]
     dimensions: list[Dimension]
     cases: list[Case]
+    python: Python | None = None
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether its model is a function that may change during the run, or end its process."""
+        own = self.python and self.python.model and not (self.model.name or self.program)
+        return self.model_file is not None or bool(own and not isinstance(self.model.function, Formulas))
 
     @cached_property
     def data_hashes(self) -> dict[Path, str]:
         rows = [self.path.parent / self.table.cases.file] if self.table.cases else []
+        rows *= not self.python or self.python.rows is None
         files = dict.fromkeys([*rows, *(file for case in self.cases for file in case.files)])
         return {file: hashlib.sha256(file.read_bytes()).hexdigest() for file in files}
 
@@ -116,12 +137,17 @@ def _model(table: StudyTable, folder: Path, out: Path | None) -> tuple[Model, Mo
     return configured(model, given.model_extra or {}), None
 
 
-def _cases(table: StudyTable, model: Model, folder: Path, dimensions: list[Dimension]) -> Iterator[Case]:
+def _cases(
+    table: StudyTable, model: Model, folder: Path, dimensions: list[Dimension], python: Python
+) -> Iterator[Case]:
     """Each entry of [inputs] is read once, however many cases share it, since a fit to data takes time."""
     options = table.model_dump(include={"service_life", "observations"}, exclude_defaults=True)
     options |= table.model.model_dump(include={"on_invalid", "vectorized"})
-    options["correlations"] = [(*own.between, own.rho) for own in table.correlations]
-    shared, domain = json.dumps([table.model.model_dump(), options], default=str), table.domain.model_dump()
+    options["correlations"] = [own.model_dump() for own in table.correlations]
+    shared, domain = (
+        json.dumps([table.model.model_dump(), options, *filter(None, [python.code])], default=str),
+        table.domain.model_dump(),
+    )
     read: dict[str, tuple[Any, list[Path]]] = {}
     fits: dict[str, Any] = {}
 
@@ -133,7 +159,8 @@ def _cases(table: StudyTable, model: Model, folder: Path, dimensions: list[Dimen
                 read[text] = read_input(key, entry, folder, fits)
             inputs[key] = read[text][0]
             files += read[text][1]
-        labels = {"units": _labels(entries, "unit"), "descriptions": _labels(entries, "description")}
+        labels = {"units": {**python.units, **_labels(entries, "unit")}}
+        labels["descriptions"] = {**python.descriptions, **_labels(entries, "description")}
         build = partial(cases.build_problem, inputs, means, extents, model=model, **labels, **options)
         return Case(name, build, shared + json.dumps([entries, extents, means], default=str), tuple(files))
 
@@ -153,25 +180,38 @@ def load_study(path: Path, out: Path | None = None) -> Study:
 
     A command is not run. Its calls will be saved under `out`.
     """
-    text, folder = read_text(path), path.parent
-    try:
+    text = read_text(path)
+    with located(str(path)):
         table = parse_study(text)
-        analyses = read_analyses(table)
-        model, file = _model(table, folder, out)
+    return assembled(path, text, table, out)
+
+
+def assembled(
+    path: Path, text: str, table: StudyTable, out: Path | None, python: Python | None = None
+) -> Study:
+    folder, given = path.parent, python or Python(None, "", None, {}, {})
+    try:
+        dear = table.model.command is not None or isinstance(
+            getattr(given.model, "function", None), ProgramModel
+        )
+        analyses = read_analyses(table, dear)
+        model, file = (given.model, None) if given.model else _model(table, folder, out)
         signature = signature_of(model.function)
         current = {**dict.fromkeys(signature.names), **signature.defaults, **table.inputs}
         for key in set(TOP_KEYS).intersection(table.inputs).difference(signature.names):
             raise InputError(f"inputs.{key}: move '{key}' above the first [table].")
         dimensions = []
         if rows := table.cases:
-            units = {name: known.unit for name, known in model.inputs.items()} | _labels(table.inputs, "unit")
-            dimensions.append(cases.listed(folder / rows.file, current, units, rows.weight, **rows.reading))
+            units = {name: known.unit for name, known in model.inputs.items()}
+            units |= {**given.units, **_labels(table.inputs, "unit")}
+            source = folder / rows.file if given.rows is None else given.rows
+            dimensions.append(cases.listed(source, current, units, rows.weight, **rows.reading))
         dimensions += cases.swept(table.sweep, list(current))
-        built = list(_cases(table, model, folder, dimensions))
+        built = list(_cases(table, model, folder, dimensions, given))
         if (first := built[0].error) and all(case.error for case in built):
             raise first
         if not table.analyses and not any(case.error or case.problem.setup.space.dimension for case in built):
             analyses = {"evaluate": analyses["evaluate"]}
     except GeorelError as error:
         raise type(error)(f"{path}: {error}") from error.__cause__
-    return Study(path, text, table, model, file, analyses, dimensions, built)
+    return Study(path, text, table, model, file, analyses, dimensions, built, python)

@@ -4,13 +4,15 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from html import escape
+from os import PathLike
 from pathlib import Path
 
 from georel.errors import InputError, RunError
 from georel.execution.checkpoints import Store, remedy, writing_to
 from georel.files.writing import write_atomically
 from georel.results.file import RESULTS, encode
-from georel.results.reading import Reading
+from georel.results.reading import Reading, Result
 from georel.results.table import summary_csv
 from georel.study.lock import locked
 
@@ -53,16 +55,40 @@ def _write_numbers(reading: Reading, out: Path) -> None:
         ) from error
 
 
+class Report(str):
+    """The report's HTML, which a notebook shows as the page."""
+
+    def _repr_html_(self) -> str:
+        return (
+            f'<iframe sandbox srcdoc="{escape(self)}" style="width: 100%; height: 80vh; border: 0"></iframe>'
+        )
+
+
+def make_report(results: Result, out: str | PathLike[str] | None = None) -> str:
+    """The report as HTML, which is also written to the file `out` if that is given.
+
+    `results` are a study's. What one analysis returned serves too, but holds no description of the inputs.
+    """
+    from georel.report import render
+
+    if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: the report is a web page, so its name must end in .html.")
+    with _DRAWING:
+        page = Report(render(results))
+    if out is not None:
+        with writing_to(Path(out).parent):
+            Path(out).parent.mkdir(parents=True, exist_ok=True)
+            write_atomically({Path(out): page.encode()})
+    return page
+
+
 def write_outputs(reading: Reading, out: Path) -> None:
     """The numbers go first, so that trouble with the report cannot lose them or leave an old one by them."""
     _write_numbers(reading, out)
     with suppress(OSError):
         (out / REPORT).unlink(missing_ok=True)
     try:
-        from georel.report import render
-
-        with _DRAWING:
-            page = render(reading)
+        page = make_report(reading)
         write_atomically({out / REPORT: page.encode()})
     except Exception as error:
         trouble = f"{REPORT} could not be written ({type(error).__name__}: {error})."

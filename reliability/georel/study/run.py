@@ -1,9 +1,9 @@
-"""Running a study from its file to its results."""
+"""Running a study, from its file or from Python to its results."""
 
 import json
 import logging
 import threading
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from itertools import islice
@@ -22,7 +22,7 @@ from georel.analyses.partial_factors import NAME as PARTIAL_FACTORS
 from georel.analyses.partial_factors import calibrated, check_code
 from georel.analyses.records import Outcome, Record, stack
 from georel.analyses.running import check_problem
-from georel.errors import GeorelError, InputError, ModelError
+from georel.errors import GeorelError, InputError, ModelError, located
 from georel.events.margins import Margins
 from georel.execution import clusters
 from georel.execution.executor import current_executor
@@ -31,16 +31,19 @@ from georel.execution.stopping import WorkLost
 from georel.files.text import read_text
 from georel.preparation.surrogate import check_step
 from georel.problem.costs import costs_of
+from georel.problem.definition import Problem
 from georel.problem.intent import target_doubt
 from georel.results.file import FORMAT_VERSION
+from georel.results.notebook import show_as_tables
 from georel.results.reading import Reading
 from georel.study import rule
 from georel.study.cases import WEIGHT
 from georel.study.effects import without_effect
+from georel.study.from_python import study_from
 from georel.study.load import Study, load_study
 from georel.study.output import opened, write_outputs
 from georel.study.saved import versions
-from georel.study.schema import Analysis, parse_study
+from georel.study.schema import Analysis, parse_toml
 from georel.study.work import Piece, Work
 
 _LOG = logging.getLogger("georel")
@@ -147,7 +150,7 @@ def _provenance(work: Work, groups: dict[str, xr.Dataset], of_the_run: list[str]
         "title": table.title or study.path.stem,
         "seed": table.seed if table.seed < 2**63 else str(table.seed),
         "study": study.text,
-        "study_file": study.path.name,
+        "study_file": "" if study.python else study.path.name,
         "data_hashes": json.dumps(hashes, ensure_ascii=False),
         "versions": json.dumps(versions()),
         "warnings": "\n".join(dict.fromkeys(warnings)),
@@ -188,7 +191,7 @@ def execute(
     remote = setup.kind != "threads" if chosen else current_executor().remote
     # Some checks call the model. Where one case must not be able to end the run, they wait for a sound one.
     wary = study.table.time_limit is not None or (remote and len(study.cases) > 1)
-    wary &= study.model_file is not None
+    wary &= study.runs_users_code
     check_analyses(study, calling=not wary)
     with nullcontext() if out is None else opened(out, fresh) as store:
         if fresh:
@@ -210,7 +213,7 @@ def execute(
 def _forget_calls(study: Study, say: Callable[[str], None]) -> None:
     """A folder that the study names may hold other studies' calls."""
     if study.program and (calls := study.program.deck.launcher.store).visible:
-        if study.table.model.calls is None:
+        if study.table.model.command and study.table.model.calls is None:
             calls.clear()
         else:
             say(f"The calls in {calls.folder} are reused all the same. Delete it to make them again.")
@@ -226,33 +229,54 @@ def _forget_failed_calls(study: Study, say: Callable[[str], None]) -> None:
 
 
 @contextmanager
-def _loaded(path: Path, out: Path | None) -> Iterator[Study]:
+def _loaded(given: Any, keys: Mapping[str, Any], out: Path | None) -> Iterator[Study]:
     """A process has one module of each name, so other model files wait for one that imports its own."""
+    saved = isinstance(given, str | PathLike)
+    path = Path(given if saved else "study")
+    if saved:
+        text = read_text(path)
+        with located(str(path)):
+            given = parse_toml(text)
     with ExitStack() as turn:
-        with suppress(InputError):  # loading it will say so
-            if parse_study(read_text(path)).model.function is not None:
-                turn.enter_context(_MODULES)
-        study = load_study(path, out)
+        model = given.get("model") if isinstance(given, Mapping) else None
+        if isinstance(model, Mapping) and isinstance(model.get("function"), str):
+            turn.enter_context(_MODULES)
+        study = load_study(path, out) if saved and not keys else study_from(given, keys, path, out)
         if not (study.model_file and study.model_file.has_modules):
             turn.close()
         yield study
 
 
 def run_study(
-    study: str | PathLike[str],
+    study: str | PathLike[str] | Problem | Mapping[str, Any],
     out: str | PathLike[str] | None = None,
     *,
     cluster: str | PathLike[str] | None = None,
     workers: int | None = None,
     fresh: bool = False,
     retry_failed: bool = False,
+    sweep: Mapping[str, Any] | None = None,
+    cases: Any = None,
+    analyses: Mapping[str, Mapping[str, Any]] | Sequence[str] | None = None,
+    title: str | None = None,
+    seed: int | None = None,
+    target_beta: float | None = None,
+    target_period: str | None = None,
+    time_limit: float | None = None,
 ) -> xr.DataTree:
-    """Run a study file, and return one group for each analysis.
+    """Run a study, and return one group for each analysis.
+
+    The study is a file's path, a `Problem`, or a dict with a study file's keys. The arguments from `sweep` on
+    are those keys too, and take the place of the study's own. `cases` may be a pandas or xarray object, and
+    `analyses` a list of names.
 
     With `out`, it writes `results.nc`, `summary.csv` and `report.html` there, and carries on from any work
     saved there unless `fresh`. A case of a sweep that fails has the status `failed`, and raises nothing.
     `retry_failed` makes a program's failed calls again, and keeps the good ones.
     """
     where, folder = None if cluster is None else str(cluster), None if out is None else Path(out)
-    with _loaded(Path(study), folder) as loaded:
+    keys = {"sweep": sweep, "cases": cases, "analyses": analyses, "title": title, "seed": seed}
+    keys |= {"target_beta": target_beta, "target_period": target_period, "time_limit": time_limit}
+    show_as_tables()
+    with _loaded(study, {key: own for key, own in keys.items() if own is not None}, folder) as loaded:
         return execute(loaded, folder, where, workers, fresh, retry_failed)[0].tree

@@ -66,7 +66,11 @@ class SavedWork:
 
     def __init__(self, study: "Study", store: Store | None) -> None:
         self._study, self.store = study, store
-        module = getattr(study.model.function, "__module__", "georel") if study.table.model.name else "georel"
+        module = (
+            getattr(study.model.function, "__module__", "georel")
+            if study.model.name and not study.model_file and not study.program
+            else "georel"
+        )
         self._code = {
             **{f"the version of {name}": found for name, found in versions().items()},
             **{f"the code of {m.partition('.')[0]}": _package_hash(m) for m in {"georel", module}},

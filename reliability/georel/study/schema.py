@@ -3,6 +3,7 @@
 import inspect
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -53,11 +54,13 @@ class DomainTable(Table):
     length: float | None = None
     sections: float | None = None
     spacing: dict[str, float] = {}
+    averaging_length: float | None = None
 
 
 class CorrelationTable(Table):
     between: list[str] = Field(min_length=2, max_length=2)
-    rho: float
+    rho: float | None = None
+    rank: float | None = None
 
 
 class FileTable(Table):
@@ -173,9 +176,9 @@ def _check_kind(model: ModelTable) -> None:
         )
 
 
-def parse_study(text: str) -> StudyTable:
+def parse_toml(text: str) -> dict[str, Any]:
     try:
-        raw = tomllib.loads(text)
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         place = re.search(r"\(at line (\d+)", str(error))
         number = int(place[1]) if place else len(text.rstrip().split("\n"))
@@ -189,15 +192,24 @@ def parse_study(text: str) -> StudyTable:
             fix = "It holds a no-break or full-width space. Type a plain one in its place."
         shown = line.strip()[:100]
         raise InputError(f"it is not valid TOML: {error}. Line {number} reads: {shown}\n{fix}") from None
+
+
+def checked_study(raw: Mapping[str, Any], own_model: bool = False) -> StudyTable:
+    """`own_model` says that the model comes from Python, and not from its table."""
     try:
         _refuse_nul(raw, "")
     except RecursionError:
         raise InputError("its tables or lists are nested too deeply.") from None
     study: StudyTable = validated(StudyTable, raw)
-    _check_kind(study.model)
+    if not own_model:
+        _check_kind(study.model)
     if study.target_period and study.service_life is None:
         raise InputError("target_period says which years the target is for, so it needs a service_life.")
     return study
+
+
+def parse_study(text: str) -> StudyTable:
+    return checked_study(parse_toml(text))
 
 
 @dataclass(frozen=True)
@@ -209,8 +221,8 @@ class Analysis:
     rule: RuleTable | None
 
 
-def read_analyses(study: StudyTable) -> dict[str, Analysis]:
-    costly = study.model.command is not None or study.service_life is not None or study.observations
+def read_analyses(study: StudyTable, program: bool) -> dict[str, Analysis]:
+    costly = program or study.service_life is not None or study.observations
     tables = study.analyses or {name: {} for name in (_FEWER_ANALYSES if costly else _DEFAULT_ANALYSES)}
     return {name: _analysis(name, table, study) for name, table in tables.items()}
 

@@ -149,7 +149,7 @@ class Work:
         saved, left = self.saved, dict[str, _Left]()
         keys = [saved.key(case, piece.function.__name__, piece.options) for case, piece in requests]
         pairs = list(zip(keys, requests, strict=True))
-        changeable = saved.store and counted and self.study.model_file
+        changeable = saved.store and counted and self.study.runs_users_code
         distinct = {key: (case, piece) for key, (case, piece) in pairs if case.name not in self.unfit}
         self._done = {}
         for key, (case, piece) in distinct.items():

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from georel import errors
 from georel.contract import Array
 from georel.errors import InputError
+from georel.files.frames import is_table
 from georel.inputs.kinds import RandomField, by_axis
 from georel.site.fitting.field import as_field, characteristic, characteristic_ends
 from georel.site.fitting.layers import Ground, Stratum
@@ -98,7 +99,7 @@ def fit_field(
     cone: Cone | None = None,
     holes: str | Sequence[str] | None = None,
     positions: Mapping[str, tuple[float, float]] | None = None,
-    coordinates: str | os.PathLike[str] | None = None,
+    coordinates: Any = None,
     depth_range: tuple[float, float] | None = None,
     spacing: float | None = None,
     trend: str = "linear",
@@ -115,10 +116,10 @@ def fit_field(
 ) -> FieldFit:
     """Fit a trend, a cov, θ and measurement noise to site data: their best values, and their posterior.
 
-    `data` is a path or a pattern, several of them, a DataFrame or a mapping of columns; or an array of
-    depths, with `values` beside it. `holes` and `depth_range` (m) choose the readings, and `spacing` (m)
-    thins them. `positions` gives (x, y) in m by hole, where the data do not. So does `coordinates`, the path
-    of a table of hole, easting, northing and optionally level, in which a hole may also go by the name of its
+    `data` is a path or a pattern, several of them, a pandas or xarray object, or a mapping of columns; or an
+    array of depths, with `values` beside it. `holes` and `depth_range` (m) choose the readings, and `spacing`
+    (m) thins them. `positions` gives (x, y) in m by hole, where the data do not. So does `coordinates`, a
+    table of hole, easting, northing and optionally level, in which a hole may also go by the name of its
     file. With a `datum`, depths are measured from that level. `trend` is `linear` or `constant`. A
     `lognormal` field has one cov at every depth, and a `normal` one has one std. Any θ in
     `scale_of_fluctuation` is held.
@@ -137,14 +138,14 @@ def fit_field(
     choice("distribution of a fit to data", distribution, ("lognormal", "normal"))
     held, layout = checked_scales(scale_of_fluctuation), layout or Layout()
     correction = vane_correction_from(vane_correction, liquid_limit, plasticity_index)
-    if not isinstance(coordinates, str | os.PathLike | None):
-        raise InputError(f"coordinates must be the name of a file, not {coordinates!r}.")
+    if not isinstance(coordinates, str | os.PathLike | None) and not is_table(coordinates):
+        raise InputError(f"coordinates must be the name of a file, or a table, not {coordinates!r}.")
     others = [*paths_in(coordinates), *paths_in(reference)]
     whole = positioned(_read(data, values, layout, cone is not None, others), positions)
     read = select(with_artefacts(whole) if cone else whole, holes, depth_range if datum is None else None)
     if coordinates is not None:
         placed = {find_hole(whole, str(name)) for name in positions or ()}
-        read = located(read, Path(coordinates), layout.encoding, placed)
+        read = located(read, coordinates, layout.encoding, placed)
     read = in_one_grid(read if datum is None else select(below_datum(read, datum), None, depth_range))
     profile = converted(with_setting(read, cone), cone)
     strengths = None if reference is None else _reference(reference, coordinates, datum, correction)
@@ -174,11 +175,7 @@ def _length(given: object) -> float:
 
 def paths_in(data: Any, apart: Sequence[Path] = ()) -> list[Path]:
     """The files that `data` names, if it names any, other than a pattern's matches among those `apart`."""
-    names = (
-        list(data)
-        if np.iterable(data) and not isinstance(data, str) and not hasattr(data, "keys")
-        else [data]
-    )
+    names = list(data) if np.iterable(data) and not isinstance(data, str) and not is_table(data) else [data]
     return matching(map(Path, names), apart) if all(isinstance(n, str | os.PathLike) for n in names) else []
 
 
@@ -188,7 +185,7 @@ def _reference(data: Any, coordinates: Any, datum: float | None, correction: Cor
         series = select(_read(data, None, Layout(), False, paths_in(coordinates)), None, None)
         if coordinates is not None:
             with suppress(InputError):
-                series = located(series, Path(coordinates), None, ())
+                series = located(series, coordinates, None, ())
         series = converted(series if datum is None else below_datum(series, datum), None)
         return series if series.test == "laboratory test" else corrected(series, correction)
 
@@ -205,7 +202,7 @@ def _read(
     if values is not None:
         name = "qc" if prefer_cone else "value" if layout.test else "su"
         data = {"depth": np.asarray(data), name: np.asarray(values)}
-    if hasattr(data, "keys"):
+    if is_table(data):
         return series_from(from_columns(data, layout, prefer_cone), "data")
     if not (paths := paths_in(data, apart)) and (not isinstance(data, list | tuple) or data):
         raise InputError(

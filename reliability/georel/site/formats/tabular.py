@@ -1,7 +1,6 @@
 """Site data in a plain table: which column is which, by the names that people give them."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -72,25 +71,10 @@ def read(text: str, source: Source) -> None:
     _fill(source, table)
 
 
-def from_columns(columns: Mapping[Any, Any], layout: Layout, prefer_cone: bool) -> Source:
-    """The series in a DataFrame or a mapping of arrays. Lines count rows from 1."""
-    import pandas as pd
-
-    try:
-        frame = pd.DataFrame(columns)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The data must be columns of one length: {error}.") from None
-    named = [cells.split_unit(str(name)) for name in frame.columns]
-    data = tuple(
-        tuple(
-            "" if missing else float(cell) if pd.api.types.is_float(cell) else str(cell).strip()
-            for cell, missing in zip(column, column.isna(), strict=True)
-        )
-        for _, column in frame.items()
-    )
-    names, units = tuple(name for name, _ in named), tuple(unit for _, unit in named)
+def from_columns(columns: Any, layout: Layout, prefer_cone: bool) -> Source:
+    """The series in a table from Python."""
     source = Source("data", layout, prefer_cone)
-    _fill(source, Table("data", names, units, tuple(range(1, len(frame) + 1)), data, layout.decimal))
+    _fill(source, read_table(columns, decimal=layout.decimal))
     return source
 
 

@@ -4,12 +4,14 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from georel.contract import Array
 from georel.errors import InputError, first_few
 from georel.files import cells
+from georel.files.frames import is_table
 from georel.files.table import Table, read_table
 from georel.files.text import guessed, read_bytes
 from georel.files.units import metres
@@ -28,14 +30,15 @@ _AXES = {
 }
 
 
-def located(series: Series, path: Path, encoding: str | None, placed: Collection[str]) -> Series:
+def located(series: Series, given: Any, encoding: str | None, placed: Collection[str]) -> Series:
     """The series with its holes where the table puts them, apart from those that are `placed` otherwise.
 
     A hole is found by its name, or by the name of a file that holds only that hole.
     """
     expect = [*_HOLE, "easting", "northing", "level", "x", "y"]
-    encoding = encoding if guessed(read_bytes(path)) else None  # Unicode needs none, whatever the data are in
-    table = with_units(read_table(path, expect=expect, encoding=encoding, guess=True))
+    if not is_table(given):  # Unicode needs no encoding, whatever the data are in
+        encoding = encoding if guessed(read_bytes(given := Path(given))) else None
+    table = with_units(read_table(given, name="coordinates", expect=expect, encoding=encoding, guess=True))
     if len(table) > MAX_ROWS:
         raise InputError(f"{table.source}: coordinates has {len(table):,} rows. The limit is {MAX_ROWS:,}.")
     names, places, notes = _rows(table)
