@@ -66,5 +66,7 @@ def bends(inputs: Mapping[str, Any], axis: str, ends: Mapping[str, tuple[float, 
         for name in (name for name in names if formula_of(inputs[name])):
             if np.isfinite(profile := values[name] + 0 * line).all():
                 usual = np.median(np.abs(np.interp(np.linspace(low, high, 101), line, profile)))
-                found += departures(line, profile, _SLIGHT, _MOST, 0.1 * usual)
+                found += departures(
+                    line, profile, _SLIGHT, _MOST, 0.1 * (usual or np.abs(profile).max() or 1.0)
+                )
     return np.array(list(dict.fromkeys(place for _, place in sorted(found, reverse=True)))[: 2 * _MOST])

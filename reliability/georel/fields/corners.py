@@ -23,16 +23,16 @@ _DENSE, _LENS, _MOST_IN_READINGS = 0.1, 0.25, 12
 
 
 def departures(
-    z: Array, values: Array, least: float, most: int, floor: float = 0.0
+    z: Array, values: Array, least: float, most: int, floor: float = 1e-300
 ) -> list[tuple[float, float]]:
     """Up to `most` inner points of a line, each as its share of departure and its depth.
 
-    The share is of the value there, or of `floor` where that is more.
+    The share is of the value there, with `floor` added to it.
     """
     kept, found = [0, len(z) - 1], list[tuple[float, float]]()
     while len(found) < most:
         line = np.interp(z, z[kept], values[kept])
-        shares = np.abs(values - line) / np.maximum(np.maximum(np.abs(values), np.abs(line)), floor or 1e-300)
+        shares = np.abs(values - line) / (np.maximum(np.abs(values), np.abs(line)) + floor)
         if shares[worst := int(shares.argmax())] <= least:
             break
         kept = sorted([*kept, worst])

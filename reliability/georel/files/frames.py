@@ -45,7 +45,9 @@ def as_frame(given: Any) -> Any:
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        raise InputError(f"The data must be columns of one length, with one entry for each row: {error}.") from None
+        raise InputError(
+            f"The data must be columns of one length, with one entry for each row: {error}."
+        ) from None
     _check_size(frame.size)
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(named) if named else frame

@@ -196,10 +196,9 @@ def in_any_form(family: Any, /, **given: Any) -> Distribution:
     for key in (key for key in given if key not in keys_of(family)):
         raise InputError(f"unknown key '{key}'. {suggest(key, keys_of(family))}")
     options = {key: given[key] for key in OPTIONS if key in given}
-    statement = {
-        key: _parsed(key, own) for key, own in given.items() if own is not None and key not in OPTIONS
-    }
-    _check_keys(family.standard, set(statement))
+    keys = [key for key, own in given.items() if own is not None and key not in OPTIONS]
+    _check_keys(family.standard, set(keys))
+    statement = {key: _parsed(key, given[key]) for key in keys}
     if (
         options.get("yearly") is True
         and "threshold" in statement

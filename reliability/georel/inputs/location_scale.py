@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from georel.contract import Array, Value
+from georel.errors import first_few
 from georel.inputs.distribution import Parametric, listed
 from georel.inputs.parameters import Parameters
 from georel.inputs.quantile_fit import Stated
@@ -78,6 +79,8 @@ class LocationScale(Parametric):
     def words(self) -> str:
         given = {key: own for key, own in self.given.items() if own or key != "location"}
         found, origin = f"{self.standard.name}, {listed(given)}", self.origin
+        if not self.maxima and self.standard.name != "normal" and np.isfinite(self.std):
+            found += f" (mean {self.mean:.4g}, std {self.std:.3g})"
         if isinstance(origin, SampleFit):
             source = f" in {origin.readings.source}" * bool(origin.readings.source)
             what = "readings" if origin.years is None else f"peaks of {origin.years:.3g} years"
@@ -85,7 +88,7 @@ class LocationScale(Parametric):
             found += ", and taken as certain" * (not origin.statistical_uncertainty)
         elif origin:
             each = [f"{origin.words(index)} {value:g}" for index, value in enumerate(origin.values)]
-            found += f", from the {' and the '.join(each)}"
+            found += f", from the {first_few(each, 6, ' and the ')}"
         return found + ("" if self.new_mean is None else f", moved to a mean of {self.new_mean:.4g}")
 
     @cached_property

@@ -68,7 +68,7 @@ class SampleFit:
                 if tail
                 else "Give more, or a mean and a cov."
             )
-            what = "readings" if self.years is None else "peaks over the threshold"
+            what = "peaks over the threshold" if self.years is not None or name == "gpd" else "readings"
             raise InputError(
                 f"A {name} fit needs at least {least} {what}, and there are {len(values)}. {fix}"
             )
@@ -167,6 +167,14 @@ class SampleFit:
     @cached_property
     def posterior(self) -> Rosenblatt:
         return Rosenblatt.of(self._log_posterior, self._mode)
+
+    @cached_property
+    def long_tailed(self) -> bool:
+        """Whether the parameters that the readings leave open give it no variance, or one ruled by a few."""
+        if not self.size:
+            return False
+        far = replace(self.drawn(5.0 * np.hstack([np.eye(self.size), -np.eye(self.size)])), rate=None)
+        return bool(not far.moments()[1].max() < 30 * replace(self.best, rate=None).moments()[1])
 
     def drawn(self, u: Array) -> Parameters:
         """From the posterior, for standard normals as (normal, sample)."""

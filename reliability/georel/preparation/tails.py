@@ -32,15 +32,15 @@ def _record(fit: LocationScale) -> tuple[float, str]:
 
 def _beyond_record(inputs: Inputs, name: str, fit: LocationScale, points: Array, state: str) -> Iterator[str]:
     """A field fails by its average, which no reading shows, so only a variable is judged."""
-    value = float(np.median(inputs.values(inputs.space.normals(points), points.shape[1], 0)[name]))
+    values = inputs.values(inputs.space.normals(points), points.shape[1], 0)[name]
+    centre = float(fit.from_normal(np.zeros(())))
+    value = float(np.clip(centre, *np.quantile(values, [0.25, 0.75])))  # three failures in four lie beyond it
     (length, record), score = _record(fit), float(fit.parameters.score(value))
-    rarity = 1 / max(ndtr(-abs(score)), 1e-300)
-    if rarity > _FAR * length and (score > 0 or fit.fit):
-        once = f"once in {float(f'{rarity:.2g}'):,.0f}{' years' * bool(fit.yearly or not fit.fit)}"
-        reach = f"passes {once}" if rarity < 1e9 else "all but rules out"
+    chance, seen = ndtr(-abs(score)), fit.fit.readings.values if fit.fit else [-np.inf]
+    if _FAR * length * chance < 1 and not np.min(seen) <= value <= max(np.max(seen), centre):
         yield (
-            f"pf of '{state}' rests on the tail of '{name}', far beyond {record}: failure needs about "
-            f"{value:.3g}, which the fit {reach}. The choice of distribution may then decide the answer."
+            f"pf of '{state}' rests on the tail of '{name}': the design point lies far beyond {record}, so "
+            "this extrapolation may depend on the choice of distribution."
         )
 
 

@@ -12,6 +12,7 @@ from typing import Any, Self
 from georel.contract import Model, Signature
 from georel.errors import InputError, located, suggest
 from georel.fields.grid import make_grid
+from georel.files.frames import as_plain, is_labelled
 from georel.inputs import nataf
 from georel.inputs.adapter import Adapter, check_independent
 from georel.inputs.conditional import Conditional
@@ -71,6 +72,8 @@ class Problem:
             raise InputError("settings must be a dict of names and values.")
         if not isinstance(self.domain, Domain | None):
             raise InputError(f"domain must be a Domain, not {self.domain!r}.")
+        if is_labelled(self.observations):
+            object.__setattr__(self, "observations", as_plain(self.observations, tables=True))
         given = {name: _as_input(name, value) for name, value in self.inputs.items()}
         object.__setattr__(self, "inputs", given)
         object.__setattr__(self, "correlations", rhos := read_correlations(self.correlations, given))

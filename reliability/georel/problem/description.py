@@ -28,7 +28,10 @@ def _of_field(given: RandomField) -> str:
     marginal = describe(given.marginal)
     if given.mean is not None:
         marginal = re.sub(
-            r"mean [-+.e\d]+|$", "mean by depth", marginal + ", " * ("mean " not in marginal), count=1
+            r"(?<=, )mean [-+.e\d]+|$",
+            "mean by depth",
+            marginal + ", " * (", mean " not in marginal),
+            count=1,
         )
     thetas = ", ".join(f"θ{axis} {theta:.3g} m" for axis, theta in given.scale_of_fluctuation.items())
     if given.measurements is not None and thetas:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from georel.errors import InputError, located
-from georel.files.frames import as_plain
 from georel.inputs.expressions import Expression, parse
 from georel.validation import known_keys, number
 
@@ -70,7 +69,7 @@ def _observation(key: str, table: Any) -> Observation:
 
 
 def read_observations(tables: object) -> tuple[Observation, ...]:
-    if not isinstance(tables := as_plain(tables, tables=True), Sequence) or isinstance(tables, str):
+    if not isinstance(tables, Sequence) or isinstance(tables, str):
         raise InputError('observations must be a list of tables, as in [{"survived": {"load": 250.0}}].')
     if len(tables) > MOST:
         raise InputError(

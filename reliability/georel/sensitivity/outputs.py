@@ -14,11 +14,19 @@ from georel.contract import Array
 from georel.events.event import Event
 from georel.events.margins import with_system
 from georel.inputs.bias import BiasFit
+from georel.inputs.uncertainties import SampleError
 from georel.reliability.job import Job
 from georel.reliability.quasi_random import leading_rows
 from georel.status import sentences
 
-CAPPED = "A fitted bias has no finite variance, so the margin is capped at its outer 0.5%."
+CAPPED = "An uncertain fit has no finite variance, so the margin is capped at its outer 0.5%."
+
+
+def _has_no_variance(given: object) -> bool:
+    """As the exponential of Student's t has none. A margin that carries such an input must be capped."""
+    if isinstance(given, SampleError):
+        return given.fit.long_tailed
+    return isinstance(given, BiasFit) and given.statistical_uncertainty
 
 
 def with_years(event: Event, names: Iterable[str]) -> tuple[str, ...]:
@@ -49,8 +57,7 @@ class Outputs:
     def of(cls, job: Job, failure: bool = False, most: int = 4096) -> "Outputs":
         """Its pilot takes at `most` this many samples."""
         event, scales, caps = job.event, np.ones(len(job.event.names)), None
-        # The exponential of Student's t has no variance, so a margin that carries one must be capped.
-        heavy = any(isinstance(v, BiasFit) and v.statistical_uncertainty for v in event.inputs.given.values())
+        heavy = any(map(_has_no_variance, event.inputs.given.values()))
         if not failure and (heavy or len(scales) > 1):
             count = min((4096 if heavy else 256) // (8 if event.dear else 1), 8 * event.block, most)
             pilot = job.margins(job.draw(job.key("scales"), count)).min(axis=1)

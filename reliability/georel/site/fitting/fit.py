@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from georel import errors
 from georel.contract import Array
 from georel.errors import InputError
-from georel.files.frames import is_table
+from georel.files.frames import as_plain, is_table
 from georel.inputs.kinds import RandomField, by_axis
 from georel.site.fitting.field import as_field, characteristic, characteristic_ends
 from georel.site.fitting.layers import Ground, Stratum
@@ -31,7 +31,7 @@ from georel.site.readings.setting import below_datum, in_one_grid, positioned, w
 from georel.site.readings.soil import undrained
 from georel.site.readings.strength import converted
 from georel.site.readings.transformation import Correction, corrected, transformed, vane_correction_from
-from georel.validation import choice, fraction
+from georel.validation import choice, flag, fraction
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -58,9 +58,26 @@ class FieldFit(Fitted):
         numbers = range(len(self.boundaries) + 1)
         return tuple(map(self.ground.stratum, numbers)) if self.ground and self.boundaries else ()
 
-    def to_field(self, *, statistical_uncertainty: bool = True) -> RandomField:
-        """The one field that was fitted, with its uncertainties, and any reason to suspect it."""
-        return as_field(self, {"statistical_uncertainty": statistical_uncertainty})
+    def to_field(
+        self,
+        *,
+        statistical_uncertainty: bool = True,
+        condition: bool = False,
+        origin: Sequence[float] | None = None,
+        bearing: float | None = None,
+    ) -> RandomField:
+        """The one field that was fitted, with its uncertainties, and any reason to suspect it.
+
+        With `condition` it honours the readings. `origin` and `bearing` then place the structure, as in a
+        study.
+        """
+        keys = {"statistical_uncertainty": statistical_uncertainty, "condition": flag("condition", condition)}
+        placing = {
+            key: as_plain(own) for key, own in (("origin", origin), ("bearing", bearing)) if own is not None
+        }
+        if placing and not condition:
+            raise InputError(f"{min(placing)} places the readings, so it needs condition=True.")
+        return as_field(self, keys | placing)
 
     def characteristic(
         self, depth: ArrayLike, *, averaging_length: float | None = None, probability: float = 0.05
