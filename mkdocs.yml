@@ -25,6 +25,8 @@ nav:
   - tutorial.md
   - Using it:
       - study-file.md
+      - inputs.md
+      - python.md
       - misreadings.md
       - own-model.md
       - programs.md

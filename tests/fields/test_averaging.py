@@ -119,6 +119,7 @@ def test_what_may_be_misread_is_named():
         )
 
     assert "has no effect" in problem({"su": gr.Normal(20, 4)}).warnings[0]
+    assert "tails are approximate" in problem({"su": gr.RandomField(gr.Uniform(9, 30), {"y": 9})}).warnings[0]
     assert "ground between is not checked" in problem(length=100, sections=2).warnings[0]
     assert "20 are checked: four to each averaging_length" in problem(length=100).warnings[0]
     assert problem(length=20).setup.sections == 1

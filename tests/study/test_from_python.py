@@ -31,8 +31,7 @@ width = 2.0
 su.distribution = "lognormal"
 su.quantiles = [[0.05, 12.0], [0.95, 30.0]]
 su.scale_of_fluctuation = { z = 2.0, y = 9.0 }
-S = { distribution = "weibull", location = 3.0, scale = 1.5,
-shape = 1.4 }
+S = { distribution = "weibull", location = 3.0, scale = 1.5, shape = 1.4 }
 """
 CASES = pd.DataFrame({"width": [1.5, np.nan], "su": [np.nan, 25.0]}, ["north", "south"])
 

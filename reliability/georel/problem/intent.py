@@ -156,7 +156,16 @@ def _space_remarks(inputs: Inputs, domain: Domain) -> Iterator[str]:
             "is checked at its centre alone. If a shorter stretch can fail by itself, raise sections."
         )
     for name, own in inputs.fields.items():
-        scales = own.scale_of_fluctuation
+        scales, standard = (
+            own.scale_of_fluctuation,
+            getattr(getattr(own.marginal, "family", own.marginal), "standard", None),
+        )
+        if window and name in along and (standard is None or standard.bounded):
+            yield (
+                f"The average of '{name}' along y has the right mean and variance, but its tails are "
+                "approximate. With a bounded or a discrete distribution, a small pf may be too low by a "
+                "fifth or more."
+            )
         for axis in (axis for axis in "xy" if 2 * scales.get(axis, np.inf) < scales.get("z", 0.0)):
             yield (
                 f"'{name}' varies faster along {axis} (θ {scales[axis]:.3g} m) than with depth (θ "
