@@ -48,6 +48,7 @@ def fitted_curve(own: LocationScale) -> dict[str, Any]:
         "readings": len(fit.readings.values) if fit else 0,
     }
     found |= {"annual": bool(own.yearly or {"rate", "years", "return_values"} & own.statement.keys())}
+    found |= {"moved": own.new_mean is not None}
     found |= {"points": [scores, values], "along": along, "best": own.values.quantile(along)}
     parameters = {key: [float(value)] for key, value in best.items()}
     if fit and fit.size:

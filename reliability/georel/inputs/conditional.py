@@ -114,7 +114,9 @@ class Conditional(Distribution):
     ) -> Parameters:
         """See `Expression` for `bare`. `mean` replaces its own, as a mean table does."""
         if self.pairs:
-            return self.at(values, bare).parameters
+            found = self.at(values, bare)
+            assert isinstance(found, LocationScale)
+            return found.moved(found.values, mean)
         given = self._mapped(lambda own: own(values, bare))
         if self.fitted:
             own = Parameters.of(self.family.standard, given)

@@ -15,6 +15,9 @@ from georel.inputs.parameters import Parameters
 from georel.inputs.standard import Standard
 from georel.validation import flag, fraction, number, positive
 
+OPTIONS = ("nominal", "characteristic", "yearly")
+"""The keys that every distribution has."""
+
 _NODES = np.linspace(-8.0, 8.0, 3201)
 _WEIGHTS = np.exp(-0.5 * _NODES**2) / np.exp(-0.5 * _NODES**2).sum()
 
@@ -79,8 +82,7 @@ class Distribution(ABC):
 
     @property
     def options(self) -> dict[str, Any]:
-        """Those that every distribution has."""
-        return {own.name: getattr(self, own.name) for own in fields(Distribution)}
+        return {key: getattr(self, key) for key in OPTIONS}
 
     def from_normal(self, u: Array, mean: Value | None = None) -> Array:
         """Values for standard normals. `mean` replaces the distribution's own, as a mean table does."""
@@ -175,7 +177,7 @@ class Parametric(Distribution):
     @cached_property
     def given(self) -> dict[str, Any]:
         """Its parameters, by the keys that it was given."""
-        keys = (own.name for own in fields(self) if own.init and own.name not in self.options)
+        keys = (own.name for own in fields(self) if own.init and own.name not in OPTIONS)
         return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
 
     @cached_property
@@ -196,7 +198,7 @@ class Parametric(Distribution):
 
     @property
     def truncated(self) -> bool:
-        return self.parameters.truncated
+        return not self.standard.bounded and ("lower" in self.given or "upper" in self.given)
 
     def _quantile(self, u: Array) -> Array:
         return self.parameters.quantile(u)

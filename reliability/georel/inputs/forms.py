@@ -9,7 +9,7 @@ import numpy as np
 from georel.errors import InputError, located, suggest
 from georel.inputs import standard as standards
 from georel.inputs.conditional import Conditional
-from georel.inputs.distribution import Distribution, Parametric, check_ends, check_spread
+from georel.inputs.distribution import OPTIONS, Distribution, Parametric, check_ends, check_spread
 from georel.inputs.expressions import Expression, parse
 from georel.inputs.goodness import doubts_of, notes_of
 from georel.inputs.location_scale import LocationScale
@@ -20,7 +20,6 @@ from georel.inputs.sample_fit import SampleFit
 from georel.inputs.standard import Standard
 from georel.validation import flag, number, positive
 
-OPTIONS = tuple(own.name for own in fields(Distribution))
 SOURCES = ("sample", *EXAMPLES)
 _OF_A_SAMPLE = (*READING, "statistical_uncertainty", "years")
 _MOMENTS = ("mean", "std", "cov")
@@ -199,11 +198,8 @@ def in_any_form(family: Any, /, **given: Any) -> Distribution:
     keys = [key for key, own in given.items() if own is not None and key not in OPTIONS]
     _check_keys(family.standard, set(keys))
     statement = {key: _parsed(key, given[key]) for key in keys}
-    if (
-        options.get("yearly") is True
-        and "threshold" in statement
-        and not statement.keys() & {"rate", "years"}
-    ):
+    peaks = "threshold" in statement or isinstance(family.standard, standards.Pareto)
+    if options.get("yearly") is True and peaks and not statement.keys() & {"rate", "years"}:
         raise InputError(
             "It is the distribution of one peak, and not of a year's highest. Give rate, the number of peaks "
             "in a year, or with a sample give years, the length of the record."

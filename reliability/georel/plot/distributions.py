@@ -35,7 +35,12 @@ def _curve(result: Any, name: str | None) -> tuple[str, str, dict[str, Any], flo
     reading = described(result)
     curves = reading.part("fits", "No input is fitted to a sample, to return values or to quantiles.")
     name = choose("name", name, list(curves))
-    return name, reading.labelled(name), curves[name], _design_value(reading, name)
+    return (
+        name,
+        reading.labelled(name),
+        curves[name],
+        np.nan if curves[name]["moved"] else _design_value(reading, name),
+    )
 
 
 def _gumbel_variate(scores: Any) -> Any:

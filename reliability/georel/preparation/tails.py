@@ -36,8 +36,8 @@ def _beyond_record(inputs: Inputs, name: str, fit: LocationScale, points: Array,
     centre = float(fit.from_normal(np.zeros(())))
     value = float(np.clip(centre, *np.quantile(values, [0.25, 0.75])))  # three failures in four lie beyond it
     (length, record), score = _record(fit), float(fit.parameters.score(value))
-    chance, seen = ndtr(-abs(score)), fit.fit.readings.values if fit.fit else [-np.inf]
-    if _FAR * length * chance < 1 and not np.min(seen) <= value <= max(np.max(seen), centre):
+    seen = fit.values.score(fit.fit.readings.values) if fit.fit else np.array([-np.inf, 0.0])
+    if _FAR * length * ndtr(-abs(score)) < 1 and value != centre and not seen.min() <= score <= seen.max():
         yield (
             f"pf of '{state}' rests on the tail of '{name}': the design point lies far beyond {record}, so "
             "this extrapolation may depend on the choice of distribution."
