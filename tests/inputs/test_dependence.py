@@ -114,6 +114,7 @@ def test_a_survived_value_moves_what_is_correlated_with_it():
             {},
             "inputs.b uses 'z'.*give the domain a depth",
         ),
+        ({"a": gr.Normal("b", 1), "b": None}, {}, "uses 'b', which has no value"),
         ({"a": gr.Derived("y")}, {}, "give the domain a length"),
         ({"a": gr.Derived("z")}, {"domain": DEEP}, "varies along z, but the model takes one value"),
         (
@@ -223,3 +224,34 @@ def test_a_slope_reads_an_expression_as_it_reads_a_gradient():
         gr.evaluate(gr.Problem("clay_slope", slope | own)).factor_of_safety.item() for own in ways
     )
     assert second == pytest.approx(first, rel=2e-3)
+
+
+def test_a_weak_stretch_gets_a_section_or_a_doubt():
+    inputs = {"su": gr.Normal("where(abs(y - 500) < 20, 6, 10)", std=1.5)}
+    assert gr.form(gr.Problem("su - 3", inputs, domain=gr.Domain(length=1000))).beta == pytest.approx(
+        2, abs=0.01
+    )
+    for more, words in (
+        ({"sections": 20}, "no section's centre"),
+        ({"averaging_length": 90}, "is not averaged"),
+    ):
+        found = gr.evaluate(gr.Problem("su - 3", inputs, domain=gr.Domain(length=1000, **more)))
+        assert found.status == "suspect" and words in found.message.item()
+
+
+def test_a_pocket_off_the_middle_of_the_domain_is_found():
+    inputs = {"su": gr.Derived("(2 < z < 2.1) * (7 < x < 7.5)")}
+    problem = gr.Problem("100 * average(su, 0, 10, 0, 10)", inputs, domain=gr.Domain(depth=30, width=70))
+    assert gr.evaluate(problem).margin == pytest.approx(0.05, rel=1e-3)
+
+
+def test_a_measurement_is_of_its_own_y():
+    inputs = {"a": gr.Normal(10, 2), "su": gr.Derived("a - 0.05 * y")}
+    seen = [{"measured": "su", "y": 0.0, "value": 8.5, "std": 0.5}]
+    problem = gr.Problem("su - 3", inputs, domain=gr.Domain(length=100, sections=5), observations=seen)
+    assert gr.form(problem).pf == pytest.approx(stats.norm.cdf(7.5, 36.5 / 4.25, 4.25**-0.5), rel=0.01)
+
+
+def test_what_grows_with_the_years_may_start_at_nothing():
+    problem = gr.Problem("1 - scour", {"scour": gr.Normal(0, std="0.04 * (year - 1)")}, service_life=11)
+    assert gr.form(problem).beta == pytest.approx(2.5, abs=0.01)

@@ -207,12 +207,20 @@ def test_the_sample_is_read_as_it_is_saved_or_held(tmp_path, tide):
         (np.append(LEVELS, 0.0), "m", "0 stands far from the rest"),
         (np.append(LEVELS, LEVELS + 2), "m", "fits its 130 readings poorly"),
         ({"level (cm)": LEVELS}, "m", "its sample is in cm"),
+        (pd.Series(LEVELS, pd.date_range("2001", periods=65, freq="MS")), "m", "are of 6 years"),
+        ({"Datum": [f"3.4.{year // 2 + 1000:.0f}" for year in YEARS], "h": LEVELS}, "m", "are of 33 years"),
         ({"year": YEARS // 2, "level": LEVELS}, "m", "Give one maximum for each year"),
     ],
 )
 def test_a_doubtful_sample_makes_the_result_suspect(sample, unit, words):
     found = gr.form(quay(gr.Gumbel(sample=sample, yearly=True, **CERTAIN), units={"tide": unit}))
     assert found.status == "suspect" and words in found.message.item()
+
+
+def test_rounded_peaks_need_a_threshold_between_their_levels():
+    peaks = (2 + np.random.default_rng(0).exponential(0.5, 600)).round(1)
+    assert "Give threshold = 3.05" in gr.GPD(sample=peaks, threshold=3, years=20, **CERTAIN).doubts[0]
+    assert not gr.GPD(sample=peaks, threshold=3.05, years=20, **CERTAIN).doubts
 
 
 def test_a_trend_is_named():

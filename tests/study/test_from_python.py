@@ -40,6 +40,7 @@ def simple(**options):
     return gr.Problem("R - S", {"R": gr.Normal(5, 1), "S": gr.Normal(1, 1)}, **options)
 
 
+@pytest.mark.slow
 def test_a_problem_and_a_dict_give_the_numbers_of_the_file(tmp_path):
     CASES.rename_axis("case").to_csv(tmp_path / "cases.csv")
     saved, raw = gr.run_study(write(tmp_path / "a.toml", TEXT)), tomllib.loads(TEXT)
@@ -56,6 +57,21 @@ def test_a_problem_and_a_dict_give_the_numbers_of_the_file(tmp_path):
         saved, gr.run_study(problem, seed=3, sweep=sweep, cases=CASES, analyses=raw["analyses"])
     )
     assert same_numbers(saved, gr.run_study(raw | {"cases": CASES.rename_axis("case").to_xarray()}))
+
+
+@pytest.mark.parametrize(
+    ("index", "labels"),
+    [
+        (pd.Index(["n", "s"], name="berth"), ["n", "s"]),
+        ([11, 14], ["11", "14"]),
+        (pd.Index([5, 6], name="R"), [1, 2]),
+    ],
+)
+def test_an_index_names_the_cases_unless_it_sets_an_input(index, labels):
+    found = gr.run_study(simple(), cases=pd.DataFrame({"S": [1, 2]}, index), analyses=["evaluate"])[
+        "evaluate"
+    ]
+    assert list(found.case.values) == labels and found.margin[1] == 3 + (labels == [1, 2])
 
 
 def test_keywords_take_the_place_of_a_file_s_keys(tmp_path):

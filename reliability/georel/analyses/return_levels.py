@@ -32,13 +32,8 @@ def fitted_curve(own: LocationScale) -> dict[str, Any]:
     It is the distribution as it was fitted, before any change of its mean.
     """
     origin, fit = own.origin, own.fit
-    scores, values = (
-        _record(own, fit)
-        if fit
-        else (origin.scores, origin.values)
-        if isinstance(origin, Stated)
-        else ((), ())
-    )
+    stated = (origin.scores, origin.values) if isinstance(origin, Stated) else ((), ())
+    scores, values = _record(own, fit) if fit else stated
     low, high = (-1.3, -ndtri(1e-4)) if own.maxima else (-3.3, 3.3)
     along = np.linspace(np.min(scores, initial=low), np.max(scores, initial=high), _POINTS)
     best = own.values.keys

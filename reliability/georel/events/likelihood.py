@@ -91,8 +91,9 @@ def residuals(observed: Sequence[Observed], normals: Normals, count: int) -> Arr
         if isinstance(seen := own.observation, Measured):
             inputs = own.model.inputs
             section = int(np.abs(inputs.grid["y"] - (seen.y or 0.0)).argmin())
-            if (place := (section, own.yearly and seen.key)) not in known:
-                known[place] = inputs.values(own.normals(normals), count, section)
+            held = {"y": seen.y} if "y" in inputs.coordinates and seen.y is not None else {}
+            if (place := (section, held.get("y"), own.yearly and seen.key)) not in known:
+                known[place] = inputs.values(own.normals(normals), count, section, held)
             found.append(
                 np.broadcast_to((reading(seen, inputs, known[place]) - seen.value) / seen.std, count)
             )

@@ -1,4 +1,4 @@
-"""Where the inputs that are expressions of x or z bend or step, so that a grid can have its nodes there.
+"""Where the inputs that are expressions of the position bend or step, so that a grid can have nodes there.
 
 Each such input is followed along one line, with every random input at its median. The line is then
 simplified, as in `corners`.
@@ -8,6 +8,7 @@ Limits: a step that moves with a random input, or with another coordinate, is fo
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -49,24 +50,42 @@ def _steps(line: Array, gap: Array) -> Array:
     return np.add.outer(roots[np.isfinite(roots)], [-STEP / 2, STEP / 2]).ravel()
 
 
-def bends(inputs: Mapping[str, Any], axis: str, ends: Mapping[str, tuple[float, float]]) -> Array:
-    """Places along `axis`, the sharpest first. `ends` are those of the domain, by axis."""
-    names, (low, high) = following(inputs, axis), ends[axis]
-    formulas = [own for name in names if (own := formula_of(inputs[name]))]
-    tests = [operands for own in formulas for _, operands in own.operations(COMPARISONS)]
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """The inputs that vary along a `line`. Each comparison in one counts too, as 0 or 1, under its name.
+
+    So a step is known even where the line misses the ground that it matters in.
+    """
+
+    line: Array
+    values: list[tuple[str, Array]]
+
+
+def profiles(inputs: Mapping[str, Any], axis: str, ends: Mapping[str, tuple[float, float]]) -> Profiles:
+    """Through the middle of the domain, whose `ends` are by axis."""
+    (low, high), found = ends[axis], list[tuple[str, Array]]()
+    formulas = {name: own for name in following(inputs, axis) if (own := formula_of(inputs[name]))}
+    tests = [(name, *test) for name, own in formulas.items() for test in own.operations(COMPARISONS)]
     line = np.union1d(np.linspace(low, high, _POINTS), np.geomspace(STEP, high, 120) if axis == "z" else [])
-    found: list[tuple[float, float]] = []
     with suppress(GeorelError, TypeError, ValueError), np.errstate(all="ignore"):  # the problem will say why
-        for left in range(_ROUNDS, -1, -1) if names else ():
+        for left in range(_ROUNDS, -1, -1):
             values = _medians(inputs, {a: np.full(len(line), np.mean(ends[a])) for a in ends} | {axis: line})
-            steps = [_steps(line, first(values) - second(values) + 0 * line) for first, second in tests]
-            if not left or not sum(map(len, steps)):
+            gaps = [first(values) - second(values) + 0 * line for _, _, (first, second) in tests]
+            if not left or not len(more := np.concatenate([[], *(_steps(line, gap) for gap in gaps)])):
                 break
-            line = np.union1d(line, np.concatenate(steps).clip(low, high))
-        for name in (name for name in names if formula_of(inputs[name])):
-            if np.isfinite(profile := values[name] + 0 * line).all():
-                usual = np.median(np.abs(np.interp(np.linspace(low, high, 101), line, profile)))
-                found += departures(
-                    line, profile, _SLIGHT, _MOST, 0.1 * (usual or np.abs(profile).max() or 1.0)
-                )
-    return np.array(list(dict.fromkeys(place for _, place in sorted(found, reverse=True)))[: 2 * _MOST])
+            line = np.union1d(line, more.clip(low, high))
+        found = [(name, values[name] + 0 * line) for name in formulas]
+        found += [(n, 1.0 * COMPARISONS[kind](gap, 0)) for (n, kind, _), gap in zip(tests, gaps, strict=True)]
+    return Profiles(line, [(n, own) for n, own in found if np.isfinite(own).all() and np.ptp(own) > 0])
+
+
+def bends(along: Profiles) -> Array:
+    """Places on the line, the sharpest first."""
+    line, found = along.line, list[tuple[float, float]]()
+    for _, values in along.values:
+        usual = np.median(np.abs(np.interp(np.linspace(line[0], line[-1], 101), line, values)))
+        found += departures(line, values, _SLIGHT, _MOST, 0.1 * (usual or np.abs(values).max()))
+    places = dict.fromkeys(place for _, place in sorted(found, reverse=True))
+    return np.array(
+        [place for place in places if line[0] + STEP / 4 < place < line[-1] - STEP / 4][: 2 * _MOST]
+    )

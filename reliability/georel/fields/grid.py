@@ -10,16 +10,15 @@ from numpy.typing import NDArray
 
 from georel.contract import Array
 from georel.errors import InputError
-from georel.fields.bends import bends
+from georel.fields.bends import bends, profiles
 from georel.fields.expansion import LARGEST_SMOOTH
+from georel.fields.sections import centres_of, count_sections, section_doubts
 from georel.inputs.kinds import STEP, Coordinate, Domain, RandomField, formula_of
 from georel.inputs.statistics import CERTAIN
 
 CELLS_PER_THETA = 8
 """With this many, an exponential field's average over θ or more has its variance within 1%."""
 LEAST_CELLS = 16
-_SECTIONS = 20
-"""For an expression of y, unless the domain gives their number."""
 LARGEST = 4_000_000
 """The most values that one realisation of one field may hold."""
 FEW_DEPTHS = 200
@@ -46,6 +45,7 @@ class Grid:
 
     nodes: Mapping[str, Array]
     notes: tuple[str, ...]
+    doubts: tuple[str, ...]
     spacing: Mapping[str, float]
     landmarks: Array
     bends: Mapping[str, Array]
@@ -172,26 +172,6 @@ def _refuse_if_large(
             )
 
 
-def _sections(least: tuple[float, str] | None, by_position: bool, domain: Domain) -> tuple[int, list[str]]:
-    """How many there are, and any note. `least` is the shortest θy, and `by_position` says that y is used."""
-    theta, name = least or (np.inf, "")
-    if least is None and not by_position:
-        return 1, []
-    if domain.length is None:
-        note = f"'{name}' varies along y, but the domain has no length: pf is for one section."
-        return 1, [note] * (not domain.averaging_length)
-    if domain.sections:
-        return domain.sections, []
-    window = domain.averaging_length or 0.0
-    if window == domain.length:
-        return 1, []
-    count, why = max(int(np.ceil(4 * domain.length / max(theta, window))), 1), ": four to each θ"
-    why = ": four to each averaging_length" if window > theta else why
-    if by_position and count < _SECTIONS:
-        count, why = _SECTIONS, ""
-    return count, [f"No number of sections was given, so {count} are checked{why}."]
-
-
 def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str, float]) -> Grid:
     """A grid fine enough for the shortest θ. `needed` is the model's own extent and centre."""
     notes, counts, extents = [], dict.fromkeys("xzy", 1), dict.fromkeys("xz", 0.0)
@@ -224,19 +204,21 @@ def make_grid(inputs: Mapping[str, object], domain: Domain, needed: Mapping[str,
                 f"The grid spacing along {axis} ({spacing:g} m) is more than half the scale of fluctuation "
                 f"of '{name}' ({theta:g} m), so its averages vary more than they should."
             )
-    counts["y"], note = _sections(_least_theta(fields, "y"), "y" in users, domain)
-    _refuse_if_large(counts, fields, users, bool(domain.averaging_length))
     centre, length = needed.get("centre", 0.0), domain.length or 0.0
     ends = {
         "x": (centre - extents["x"] / 2, centre + extents["x"] / 2),
         "z": (0.0, extents["z"]),
         "y": (0.0, length),
     }
-    bent = {axis: bends(inputs, axis, ends) if axis in users else np.empty(0) for axis in "xz"}
+    lines = {axis: profiles(inputs, axis, ends) for axis in users}
+    counts["y"], note = count_sections(_least_theta(fields, "y"), lines.get("y"), domain)
+    _refuse_if_large(counts, fields, users, bool(domain.averaging_length))
+    bent = {axis: bends(lines[axis]) if axis in users else np.empty(0) for axis in "xz"}
     landmarks = np.union1d(_landmarks(fields, curved_profiles(inputs), extents["z"]), bent["z"])
     nodes = {
         "x": _merged(np.linspace(-extents["x"] / 2, extents["x"] / 2, counts["x"]) + centre, bent["x"]),
         "z": _merged(np.linspace(0, extents["z"], counts["z"]), landmarks),
-        "y": (np.arange(counts["y"]) + 0.5) * length / counts["y"],
+        "y": centres_of(counts["y"], domain),
     }
-    return Grid(nodes, (*notes, *note), spacings, landmarks, bent, domain.averaging_length or 0.0)
+    doubts = section_doubts(lines.get("y"), nodes["y"], domain)
+    return Grid(nodes, (*notes, *note), doubts, spacings, landmarks, bent, domain.averaging_length or 0.0)

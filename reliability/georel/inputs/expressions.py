@@ -40,6 +40,14 @@ def _average(field: Any, top: Any, bottom: Any, left: Any = None, right: Any = N
     return as_field(field).average(z=(_numeric(top), _numeric(bottom)), x=x)
 
 
+COMPARISONS = {
+    "Lt": operator.lt,
+    "LtE": operator.le,
+    "Gt": operator.gt,
+    "GtE": operator.ge,
+    "Eq": operator.eq,
+    "NotEq": operator.ne,
+}
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "Add": operator.add,
     "Sub": operator.sub,
@@ -48,14 +56,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "Pow": operator.pow,
     "USub": operator.neg,
     "UAdd": operator.pos,
-    "Lt": _compare(operator.lt),
-    "LtE": _compare(operator.le),
-    "Gt": _compare(operator.gt),
-    "GtE": _compare(operator.ge),
-    "Eq": _compare(operator.eq),
-    "NotEq": _compare(operator.ne),
+    **{name: _compare(test) for name, test in COMPARISONS.items()},
 }
-COMPARISONS = ("Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
 _MANY = range(2, 100_000)
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], Any, str]] = {
     **{name: (getattr(np, name), (1,), "a") for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "abs")},

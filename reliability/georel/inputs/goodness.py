@@ -16,6 +16,8 @@ _POOR = {1: 3.0, 2: 1.6, 3: 1.3}
 """By the number of fitted parameters: an A² that about one true fit in 1,000 exceeds."""
 _SLIGHT = 0.002
 """An A² of less than this for each reading is a difference that only a very large sample shows."""
+_COARSE = 0.03
+"""The share of the mean excess by which rounding may move a threshold."""
 _FAR = 8.0
 """A reading is an outlier if the gap to the rest is this many times the range that holds most of them."""
 
@@ -47,10 +49,26 @@ def _outlier(fit: SampleFit) -> float | None:
     return float(ends[odd][-1]) if odd.any() else None
 
 
+def _rounded_at_threshold(fit: SampleFit) -> float:
+    """The step of peaks that are rounded, if it is coarse and the threshold is one of their levels."""
+    if fit.years is None and fit.standard.name != "gpd":
+        return 0.0
+    levels = np.unique(excess := fit.readings.values - fit.known["location"])
+    step = float(np.diff(levels).min())
+    on_levels = len(levels) < len(excess) and np.allclose(levels / step, np.round(levels / step), 0, 1e-3)
+    return round(step, 9) if on_levels and step / 2 > _COARSE * excess.mean() else 0.0
+
+
 def doubts_of(fit: SampleFit) -> Iterator[str]:
     """Each makes an analysis `suspect`."""
     name, count = fit.standard.name, len(fit.readings.values)
-    if (odd := _outlier(fit)) is not None:
+    if step := _rounded_at_threshold(fit):
+        yield (
+            f"its peaks are rounded to {step:g}, and those that round to the threshold are left out, which "
+            f"biases the fit. Give threshold = {fit.known['location'] + step / 2:.6g}, halfway to the next "
+            "value."
+        )
+    elif (odd := _outlier(fit)) is not None:
         yield (
             f"the reading {odd:g} stands far from the rest, which a {name} distribution does not explain. "
             "Check its unit, and that it is no code for a missing value."

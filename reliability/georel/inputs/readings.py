@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from georel.contract import Array
 from georel.errors import InputError, first_few
+from georel.files.cells import is_number
 from georel.files.frames import as_frame, is_table
 from georel.files.table import Table, read_table
 from georel.files.voids import voids
@@ -19,18 +21,23 @@ MOST = 100_000
 READING = ("column", "encoding", "sheet", "decimal")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "missing", "-", "--", "–", "—"}
 _YEAR = re.compile(r"((water|calendar)[ _]?)?years?|yr|jahr|jaar|année|año|år|年度?", re.IGNORECASE)
+_DATE = re.compile(r"(?=.*\d[-/. 年T]\w).*?(?<!\d)((?:1[6-9]|2[01])\d\d)(?!\d).*")
 _LABEL = re.compile(r"no\.?|nr\.?|#|n|id|index|rank|date|time|month|day|column 1|unnamed: 0", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """`values` in the table's order, with their `years` if it has a column of them."""
+    """`values` in the table's order, with their `years` if it has a column of them.
+
+    If they are `dated`, those are from dates, so the maxima of two winters may fall in one year.
+    """
 
     values: Array
     years: Array | None
     source: str
     unit: str | None
     left_out: int
+    dated: bool
 
     def over(self, threshold: float) -> "Readings":
         kept = self.values > threshold
@@ -56,8 +63,24 @@ def _table(sample: Any, column: str | None, options: Mapping[str, Any]) -> tuple
             raise InputError(f"sample must name a table, or be a list of numbers, not {sample!r:.60}.")
         sample = {column or "value": sample}
     single = getattr(sample, "ndim", 0) == 1 or hasattr(sample, "to_dataset")  # a Series or a DataArray
-    table = read_table(as_frame(sample), name="sample", **options)
+    frame = as_frame(sample)
+    if hasattr(frame.index, "year"):  # an index of dates, with no name
+        frame = frame.rename_axis("date ").reset_index()
+    table = read_table(frame, name="sample", **options)
     return table, column or (table.columns[-1] if single else None)
+
+
+def _years(table: Table, column: str) -> tuple[Array | None, bool]:
+    """Each reading's year, if the table has them all, and whether they are from a column of dates."""
+    others = [name for name in table.columns if name != table.find(column) and table.columns.count(name) == 1]
+    for name in filter(_YEAR.fullmatch, others):
+        if np.isfinite(years := table.numbers(name, strict=False)).all():
+            return years, False
+    for texts in map(table.texts, others if len(table) else ()):
+        found = (None if len(text) > 40 or is_number(text) else _DATE.fullmatch(text) for text in texts)
+        if len(dates := list(takewhile(bool, found))) == len(texts):
+            return np.array([float(date[1]) for date in dates if date]), True
+    return None, False
 
 
 def read_sample(sample: Any, options: Mapping[str, Any]) -> Readings:
@@ -71,18 +94,9 @@ def read_sample(sample: Any, options: Mapping[str, Any]) -> Readings:
     if len(table) > MOST:
         raise InputError(f"{table.source}: the sample has {len(table):,} rows, and the limit is {MOST:,}.")
     column = column or _only_column(table)
-    table, rows = (
-        table.take(np.array([t.lower() not in _MISSING for t in table.texts(column)], bool)),
-        len(table),
-    )
-    values = table.numbers(column)
+    filled = np.array([text.lower() not in _MISSING for text in table.texts(column)], bool)
+    values = (table := table.take(filled)).numbers(column)
     kept = ~voids(values, positive=bool(len(values) and np.quantile(values, 0.3) >= 0))
-    dated = next(
-        (name for name in table.columns if _YEAR.fullmatch(name) and name != table.find(column)), None
-    )
-    years = table.numbers(dated, strict=False)[kept] if dated else None
+    years, dated = _years(table.take(kept), column)
     source = Path(sample).name if isinstance(sample, str | PathLike) else ""
-    whole = years is not None and np.isfinite(years).all()
-    return Readings(
-        values[kept], years if whole else None, source, table.unit(column), rows - int(kept.sum())
-    )
+    return Readings(values[kept], years, source, table.unit(column), len(filled) - int(kept.sum()), dated)

@@ -248,6 +248,8 @@ def _in_order(inputs: Mapping[str, Any], needs: Mapping[str, tuple[str, ...]]) -
         for other in _depends_on(value):
             if other not in inputs:
                 raise InputError(f"inputs.{name} uses '{other}', which is no input. {suggest(other, inputs)}")
+            if inputs[other] is None:
+                raise InputError(f"inputs.{name} uses '{other}', which has no value. Give it a number.")
             if isinstance(inputs[other], str):
                 raise InputError(
                     f"inputs.{name} uses '{other}', which is text. Write a number without quotes."

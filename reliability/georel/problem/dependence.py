@@ -45,7 +45,14 @@ def check_expressions(inputs: Inputs, timeline: Timeline, rhos: Correlations) ->
                 f"inputs.{name}: {key} may follow constants only, and '{min(varying)}' varies. Give a mean "
                 "and a spread, or a location and a scale, as the expressions."
             )
-        inputs.marginal(name)
+        try:
+            inputs.marginal(name)
+        except InputError:  # one that grows with the years, as scour does, may start with no spread
+            if not (timeline.dated and YEAR in timeline.behind(parents)) or np.isnan(
+                inputs.nominal_numbers[name]
+            ):
+                raise
+            inputs.marginal(name, {YEAR: timeline.years})
     for name in (*following(inputs.given, "xz"), *inputs.conditionals):
         _refuse_gaps(name, inputs.nominal[name])
     for pair in (pair for pair, rho in rhos.items() if rho):

@@ -197,8 +197,8 @@ def needed_extent(
 
 
 def field_diagnostics(inputs: Inputs) -> list[str]:
-    """Each fit's own doubts, and one for a trend that is used where it is negative."""
-    found: list[str] = []
+    """The grid's and each fit's own doubts, and one for a trend that is used where it is negative."""
+    found = list(inputs.grid.doubts)
     for name, (top, bottom) in _occupied(inputs).items():
         if isinstance(bias := inputs.given.get(name), BiasFit):
             found += bias.doubts

@@ -200,6 +200,7 @@ def _sign_remarks(inputs: Inputs, timeline: Timeline) -> Iterator[str]:
 def remarks(inputs: Inputs, timeline: Timeline, domain: Domain, rhos: Correlations) -> list[str]:
     found = [note for name, own in _marginals(inputs).items() for note in _distribution_remarks(name, own)]
     found += [*_sign_remarks(inputs, timeline), *dependence_remarks(inputs, timeline, rhos)]
+    found += _averaging_notes(inputs, timeline, False)
     return [*found, *_space_remarks(inputs, domain), *_time_remarks(inputs, timeline)]
 
 
@@ -306,26 +307,28 @@ def _sample_doubts(name: str, own: LocationScale, unit: str) -> Iterator[str]:
     if readings.unit and _scales_differ(unit, readings.unit):
         yield f"'{name}' is in {unit}, but its sample is in {readings.unit}, and nothing is converted."
     count = len(readings.values)
-    if own.yearly and fit.years is None and (count > _LONGEST if years is None else len({*years}) < count):
+    most = _LONGEST if years is None else np.ptp(years) + 2 if readings.dated else len({*years})
+    if own.yearly and fit.years is None and count > most:
         which = f"would be {count:,} years" if years is None else f"are of {len({*years}):,} years"
         yield (
             f"'{name}' is yearly, but the {count:,} readings of its sample {which}. Give one maximum for "
-            "each "
-            'year, or fit a "gpd" to the peaks over a threshold.'
+            'each year, or fit a "gpd" to the peaks over a threshold.'
         )
 
 
-def _averaging_doubts(inputs: Inputs, timeline: Timeline) -> Iterator[str]:
-    """A test in a borehole reads a point, which says less about a section than its average would."""
-    for seen in timeline.observations if inputs.grid.averaging_length else ():
-        if isinstance(seen, Measured) and _outermost(seen.formula, inputs)[0] in ("", "at", "average"):
-            read = {name for name in timeline.behind(seen.names) if name in inputs.fields}
-            if any(inputs.space.sources[name].averaged_out.any() for name in read):
-                yield (
-                    f"{seen.key} is taken as a measurement of the average over "
-                    f"{inputs.grid.averaging_length:g} m of y, which a test at one place is not. Give such "
-                    "readings as the field's data."
-                )
+def _averaging_notes(inputs: Inputs, timeline: Timeline, direct: bool) -> Iterator[str]:
+    """A test in a borehole reads a point, which says less about a section than its average would.
+
+    One that is a `direct` reading of a field is such a test. Any other may be, or may be of the structure.
+    """
+    averaged = {name for name in inputs.fields if inputs.space.sources[name].averaged_out.any()}
+    for seen in (own for own in timeline.observations if isinstance(own, Measured)):
+        reads = _outermost(seen.formula, inputs)[0] in ("", "at", "average")
+        if reads == direct and averaged & timeline.behind(seen.names):
+            yield (
+                f"{seen.key} is taken as a measurement of the average over {inputs.grid.averaging_length:g} "
+                "m of y, which a test at one place is not. Give such readings as the field's data."
+            )
 
 
 def doubts(inputs: Inputs, timeline: Timeline, units: Mapping[str, str]) -> list[str]:
@@ -338,7 +341,7 @@ def doubts(inputs: Inputs, timeline: Timeline, units: Mapping[str, str]) -> list
     for name, own in _marginals(inputs).items():
         unit = units.get(name) or getattr(inputs.model.inputs.get(name), "unit", "")
         found += _sample_doubts(name, own, unit) if isinstance(own, LocationScale) else ()
-    found += _averaging_doubts(inputs, timeline)
+    found += _averaging_notes(inputs, timeline, True)
     for place, formula in formulas(inputs.given, inputs.model):
         found += [f"{place}: {own}" for own in _formula_doubts(formula, inputs, units, timeline.dated) if own]
     for name, parts in limit_state_formulas(inputs.model).items():

@@ -262,14 +262,15 @@ class Inputs:
         with located(f"inputs.{name}"):
             return self._derived(name, formula, values, bare, rows)
 
-    def marginal(self, name: str) -> Distribution:
+    def marginal(self, name: str, held: Mapping[str, float] | None = None) -> Distribution:
         """A random input's distribution, at the nominal values of any inputs that it follows.
 
-        If those vary with depth, it is that at the middle, or else at the first depth that has one.
+        Those that are `held` have other values. If they vary with depth, it is that at the middle, or else at
+        the first depth that has one.
         """
         if (own := self.conditionals.get(name)) is None:
             return cast(Distribution, marginal_of(self.given[name]))
-        values, errors = self.nominal, []
+        values, errors = self.nominal_at(0, held) if held else self.nominal, []
         fields = {other: values[other] for other in own.formula.bare if isinstance(values[other], Field)}
         for z in self.grid.regular["z"][-1] * np.array([0.5, 1.0, 0.25, 0.05, 0.0]):
             try:

@@ -1,6 +1,6 @@
 """A study with no file: a dict with a study file's keys, or a problem with those that it lacks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from os import PathLike
 from pathlib import Path
 from pprint import pformat
@@ -14,7 +14,7 @@ from georel.files.frames import as_frame, as_plain, as_rows, is_labelled, is_tab
 from georel.inputs.correlations import Rank, read_correlations
 from georel.inputs.kinds import Domain
 from georel.problem.definition import Problem
-from georel.problem.signature import model_for
+from georel.problem.signature import model_for, signature_of
 from georel.study.load import Python, Study, assembled
 from georel.study.objects import Given, fingerprint
 from georel.study.schema import ModelTable, checked_study
@@ -47,13 +47,9 @@ def _entry(given: Any) -> Any:
     """An input, as a study file would give it or as an object."""
     if isinstance(given, Mapping) and not is_labelled(given):
         return {key: _parameter(key, own) for key, own in given.items()}
-    return (
-        given
-        if isinstance(given, str | int | float | Given | None)
-        else as_plain(given)
-        if isinstance(given, np.generic)
-        else Given.of(given)
-    )
+    if isinstance(given, np.generic):
+        return given.item()
+    return given if isinstance(given, str | int | float | Given | None) else Given.of(given)
 
 
 def _parameter(key: str, given: Any) -> Any:
@@ -75,15 +71,25 @@ def _swept(given: Any) -> Any:
     )
 
 
-def _cases(given: Any) -> tuple[Any, Any]:
-    """The table [cases], and its rows if they are no file. An index of texts names the cases."""
+def _cases(given: Any, names: Collection[str]) -> tuple[Any, Any]:
+    """The table [cases], and its rows if they are no file. An index that sets no input names the cases."""
+    import pandas as pd
+
     table = dict(given) if isinstance(given, Mapping) and "file" in given else {"file": given}
     if not is_table(rows := table["file"]):
         return table | {"file": str(rows) if isinstance(rows, PathLike) else rows}, None
     with located("cases"):
         frame = as_frame(rows)
-    if all(isinstance(label, str) for label in frame.index) and "case" not in frame.columns:
-        frame = frame.rename_axis("case").reset_index()
+        index = pd.DataFrame(rows).index if isinstance(rows, pd.DataFrame | pd.Series) else frame.index
+    plain = index.name is None and index.equals(pd.RangeIndex(len(index)))
+    sets = str(index.name).partition(".")[0].partition(" ")[0].lower() in (
+        *map(str.lower, names),
+        "domain",
+        "weight",
+    )
+    named = not {"case", "name", "id"}.isdisjoint(str(column).lower() for column in frame.columns)
+    if not (plain or sets or named or index.nlevels > 1):
+        frame = frame.drop(columns=index.name or [], errors="ignore").assign(case=list(map(str, index)))
     return table | {"file": "cases"}, frame
 
 
@@ -93,10 +99,8 @@ def _model(given: Any, problem: Problem | None, names: Any) -> tuple[dict[str, A
     table = dict(given) if tabular else {"function": given}
     if given is None or (problem is None and tabular and isinstance(table.get("function", ""), str)):
         return as_plain(table, tables=True) if tabular else {}, None, ""
-    own, settings = (
-        table.pop("function"),
-        {k: table.pop(k) for k in table.keys() - ModelTable.model_fields.keys()},
-    )
+    own, keys = table.pop("function"), [key for key in table if key not in ModelTable.model_fields]
+    settings = {key: table.pop(key) for key in keys}
     model = problem.setup.model if problem else model_for(own, dict.fromkeys(names, 0.0), settings)
     return table, model, fingerprint([own, problem.settings if problem else settings])
 
@@ -104,13 +108,9 @@ def _model(given: Any, problem: Problem | None, names: Any) -> tuple[dict[str, A
 def _words(given: Any) -> Any:
     if isinstance(given, dict):
         return {key: _words(own) for key, own in given.items() if own not in (None, [], {})}
-    return (
-        list(map(_words, given))
-        if isinstance(given, list)
-        else given.words
-        if isinstance(given, Given)
-        else given
-    )
+    if isinstance(given, list):
+        return list(map(_words, given))
+    return given.words if isinstance(given, Given) else given
 
 
 def study_from(given: Any, keys: Mapping[str, Any], path: Path, out: Path | None) -> Study:
@@ -122,9 +122,11 @@ def study_from(given: Any, keys: Mapping[str, Any], path: Path, out: Path | None
     if isinstance(inputs := raw.pop("inputs", {}), Mapping):
         inputs = {name: _entry(own) for name, own in inputs.items()}
     with located("study"):
-        if (cases := raw.pop("cases", None)) is not None:
-            raw["cases"], rows = _cases(cases)
         raw["model"], model, code = _model(source := raw.get("model"), problem, inputs)
+        if (cases := raw.pop("cases", None)) is not None:
+            raw["cases"], rows = _cases(
+                cases, [*inputs, *(signature_of(model.function).names if model else ())]
+            )
         raw["domain"] = vars(domain) if isinstance(domain := raw.get("domain", {}), Domain) else domain
         if isinstance(names := raw.get("analyses"), list | tuple) and all(
             isinstance(own, str) for own in names
