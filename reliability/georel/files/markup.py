@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-_LEFT = ' style="text-align: left"'
+_LEFT = ' style="text-align: left; padding: 0.2em 0.7em"'
 
 
 def paragraph(text: str, strong: bool = False) -> str:

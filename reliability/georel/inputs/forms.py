@@ -149,8 +149,7 @@ def _found(family: Any, statement: dict[str, Any], options: Mapping[str, Any]) -
         if (values := replace(fit.best, **ends)).cut[2] < 1 - _MOST_CUT:
             raise InputError(
                 f"lower and upper cut off {1 - values.cut[2]:.0%} of the distribution that fits the sample. "
-                "Widen "
-                'them. For the peaks over a level, give it as the threshold of a "gpd".'
+                'Widen them. For the peaks over a level, give it as the threshold of a "gpd".'
             )
         _ = fit.size and fit.posterior  # worked out once, and not on each worker
         return LocationScale(values, family, statement, fit, (*notes_of(fit),), (*doubts_of(fit),), **options)

@@ -78,6 +78,8 @@ class LocationScale(Parametric):
     @property
     def words(self) -> str:
         given = {key: own for key, own in self.given.items() if own or key != "location"}
+        if "threshold" in self.statement:
+            given = {"threshold": given.pop("location", 0.0), **given}
         found, origin = f"{self.standard.name}, {listed(given)}", self.origin
         if not self.maxima and self.standard.name != "normal" and np.isfinite(self.std):
             found += f" (mean {self.mean:.4g}, std {self.std:.3g})"

@@ -53,7 +53,7 @@ def distribution(
     """A fitted input with its readings and its 90% band: return levels for maxima, or else probability paper.
 
     It also takes the distribution itself. The axes are those on which a Gumbel is straight, or else a normal
-    or a lognormal.
+    or a wide lognormal.
     """
     (name, label, own, design), ax = _curve(result, name), style.new_axes(ax)
     place, ticks = (
@@ -83,7 +83,7 @@ def distribution(
     ax.set(
         xlim=(along[0] - 0.1, along[-1] + 0.1), ylim=(max(bottom, 2 * low - high), min(top, 2 * high - low))
     )
-    if own["family"] == "lognormal" and not own["maxima"] and low > 0:
+    if own["family"] == "lognormal" and not own["maxima"] and 0 < 4 * low < high:
         style.log_scale(ax, "y", low / 1.3, high * 1.3)
     period = "return period (years)" if own["annual"] else "return period (in maxima of the sample)"
     title = f"{name}: {'return levels' if own['maxima'] else 'probability paper'}"

@@ -132,8 +132,7 @@ def _space_remarks(inputs: Inputs, domain: Domain) -> Iterator[str]:
     if window and not along:
         yield (
             "averaging_length has no effect, since no input has a scale_of_fluctuation along y. Give the "
-            "ground "
-            "one, as in { z = 2.0, y = 40.0 }."
+            "ground one, as in { z = 2.0, y = 40.0 }."
         )
     elif domain.length and not along and "y" not in inputs.coordinates:
         yield (

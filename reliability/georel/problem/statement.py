@@ -164,7 +164,7 @@ def as_html(
     found, nominal, rows = dict[str, list[Spread]](), shown_nominal(inputs), []
     for own in spreads(inputs):
         found.setdefault(own.name, []).append(own)
-    for name, given in inputs.given.items():
+    for name, given in sorted(inputs.given.items(), key=lambda item: item[0] in inputs.brought):
         if name not in inputs.coordinates and not (name == YEAR and timeline.dated):
             ranges = "; ".join(
                 f"{own.low:.4g} to {own.high:.4g} {own.place}".strip() for own in found.get(name, ())
