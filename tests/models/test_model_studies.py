@@ -20,7 +20,7 @@ def run(tmp_path, no_report):
 
     def analysed(name, *analyses):
         shutil.copytree(STUDIES / "data", tmp_path / "data")
-        text = (STUDIES / f"{name}.toml").read_text("utf-8").split("\n[sweep]")[0]
+        text = (STUDIES / f"{name}.toml").read_text("utf-8").split("\n[sweep]")[0].split("\n[analyses")[0]
         study = write(tmp_path / "study.toml", "\n".join([text, "[analyses]", *analyses]))
         results = gr.run_study(study, tmp_path / "results")
         return [results[analysis.split()[0]].to_dataset() for analysis in analyses]
