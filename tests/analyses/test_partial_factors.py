@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
@@ -212,6 +212,7 @@ def test_a_range_that_is_too_narrow_says_so(fit, status):
     most=st.sampled_from([80.0, 5000.0]),
     falling=st.booleans(),
 )
+@example(covs=[(0.01171875, 0.01)], target=1.0, ends=(0.5, 300.0), most=80.0, falling=False)
 def test_any_lognormal_portfolio_is_never_below_by_its_closed_form(covs, target, ends, most, falling):
     """The design is a width, or the mean load, with which β falls."""
     design = (

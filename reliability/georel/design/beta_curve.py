@@ -48,13 +48,13 @@ class BetaCurve:
         values, betas = np.array(sorted(self.points)).T
         places, place = self.scale.position(values), self.scale.position(value)
         cell = int(np.clip(np.searchsorted(places, place), 1, len(places) - 1))
-        if np.abs(betas[cell - 1 : cell + 1]).max() >= FARTHEST:
-            return float(np.interp(place, places, betas)), self.guess
+        slope = float((betas[cell] - betas[cell - 1]) / (places[cell] - places[cell - 1]))
+        if np.abs(betas[cell - 1 : cell + 1]).max() >= FARTHEST:  # β was clipped, so it is steeper still
+            return float(np.interp(place, places, betas)), max(self.guess, slope, key=abs)
         curve = scipy.interpolate.PchipInterpolator(places, betas)
         if places[0] <= place <= places[-1] and curve(place, 1) != 0:
             return float(curve(place)), float(curve(place, 1))
-        slope = (betas[cell] - betas[cell - 1]) / (places[cell] - places[cell - 1])
-        return float(betas[cell] + slope * (place - places[cell])), float(slope)
+        return float(betas[cell] + slope * (place - places[cell])), slope
 
     def _wanted(self, value: float) -> float | None:
         """Points that are close together would give a noisy slope, so none is wanted beside another."""
