@@ -36,7 +36,7 @@ def quantiles_of(peer, u=U):
 @settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.floats(-50, 50), st.floats(0.01, 1000), st.floats(0.1, 0.9))
 def test_its_own_parameters_and_its_quantiles_give_scipy_s_distribution(family, a, b, c):
-    peer, own = PEERS[family](a, b, c)
+    peer, own = PEERS[family](a, b, round(c, 2) + 0.004)  # SciPy loses its moments at a shape near 0
     direct = family(**own)
     assert direct.from_normal(U) == pytest.approx(quantiles_of(peer), rel=1e-6, abs=1e-7 * b)
     assert direct.moments == pytest.approx((peer.mean(), peer.std()), rel=1e-4, abs=1e-4 * b)
@@ -45,7 +45,7 @@ def test_its_own_parameters_and_its_quantiles_give_scipy_s_distribution(family, 
         for key in own
         if family in (gr.GPD, gr.Weibull, gr.Exponential) and key in ("location", "threshold")
     }
-    levels = [0.95, 0.1, 0.6][: len(own) - len(held)]
+    levels = [0.95, 0.03, 0.6][: len(own) - len(held)]
     found = family(quantiles=[[level, peer.ppf(level)] for level in levels], **held)
     assert found.from_normal(U) == pytest.approx(quantiles_of(peer), rel=1e-4, abs=1e-4 * b)
 
@@ -170,6 +170,7 @@ def test_each_form_works_with_every_kind_of_analysis(form):
         (gr.Gumbel, {"return_values": [[10, 5.6], [100, 4.3]]}, "out of order"),
         (gr.Gumbel, {"return_values": WAVES, "quantiles": WAVES}, "only one of them"),
         (gr.Gumbel, {"return_values": [[n + 2, n] for n in range(101)]}, "1 to 100 pairs"),
+        (gr.Triangular, {"quantiles": [[0.36, 0.2], [0.75, 0.5], [0.99, 0.9]]}, "Give mode"),
         (gr.GEV, {"return_values": WAVES}, "needs 3 return_values.*give shape"),
         (gr.GPD, {"return_values": WAVES, "threshold": 3}, "need their rate"),
         (gr.Gumbel, {"location": 3, "scale": 1, "mean": 4}, "Leave out mean"),

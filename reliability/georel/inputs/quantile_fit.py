@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 from georel.contract import Array
 from georel.errors import InputError
@@ -185,6 +185,12 @@ def through(
             f"No {standard.name} distribution has these {key}: the nearest has {nearest}. Check them, or "
             f"give only the {len(unknown)} that matter most, or choose another distribution."
         )
+    if "peak" in unknown and not others and "location" in unknown:
+        first, last = ndtr(stated.scores[[0, -1]])
+        if not first + 1e-3 < found.shapes[0] < last - 1e-3:
+            raise InputError(
+                f"These {key} all lie on one side of the mode, so they do not fix it. Give mode."
+            )
     return found, [f"the nearest {standard.name} distribution has {nearest}."] * bool(
         miss(found)[worst] > _ROUNDED
     )
