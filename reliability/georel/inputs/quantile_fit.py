@@ -122,7 +122,7 @@ def _solved(
     tried = np.linspace(-0.5, 0.5, 3) if standard.signed else np.arange(-4.0, 7.0)
     starts = sorted(product(*[tried] * len(shapes), *placing), key=lambda own: (misses(own) ** 2).sum())
     best: Any = None
-    for start in starts[:4]:
+    for start in starts[:12]:
         found = scipy.optimize.least_squares(misses, start, xtol=1e-14, ftol=1e-14, gtol=1e-14, max_nfev=300)
         best = found if best is None or found.cost < best.cost * (1 - 1e-6) else best
         if best.cost < 1e-20:
