@@ -17,6 +17,7 @@ from georel.errors import InputError, located
 from georel.events.event import Event
 from georel.events.margins import Margins
 from georel.inputs.adapter import Adapter
+from georel.inputs.kinds import marginal_of
 from georel.preparation.common_grid import common_grid
 from georel.preparation.compilation import Diagnostics, regular_event
 from georel.preparation.tails import tail_warnings
@@ -276,7 +277,7 @@ class Designs:
     def spread_notes(self) -> list[str]:
         """For a distribution of another library, whose parameters do not say what its spread should do."""
         given = self.problem.inputs.get(self.solve_for)
-        if not isinstance(own := getattr(given, "marginal", given), Adapter) or own.keeps_cov:
+        if not isinstance(own := marginal_of(given), Adapter) or own.keeps_cov:
             return []
         return [
             f"'{self.solve_for}' is shifted to each mean, so it keeps its std. To keep its cov, solve for a "

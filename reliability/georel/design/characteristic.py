@@ -20,7 +20,7 @@ from georel.fields.layers import LayeredField
 from georel.fields.reading import GridField
 from georel.fields.space import swapped
 from georel.inputs.distribution import Distribution
-from georel.inputs.kinds import RandomField
+from georel.inputs.kinds import RandomField, marginal_of
 from georel.problem.definition import Problem
 from georel.problem.realisation import Inputs
 from georel.reliability.job import Job, numbered
@@ -45,7 +45,7 @@ def with_fractiles(problem: Problem, fractiles: Mapping[str, float]) -> Problem:
     for name, level in fractiles.items():
         if name not in inputs:
             raise InputError(f"characteristic: '{name}' is not an input. {suggest(name, inputs)}")
-        if not isinstance(own := getattr(inputs[name], "marginal", inputs[name]), Distribution):
+        if not isinstance(own := marginal_of(inputs[name]), Distribution):
             raise InputError(f"characteristic: '{name}' must be a random variable or a field.")
         own = replace(own, nominal=None, characteristic=level)
         inputs[name] = replace(inputs[name], marginal=own) if isinstance(inputs[name], RandomField) else own

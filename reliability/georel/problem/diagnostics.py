@@ -255,10 +255,8 @@ def _occupied(inputs: Inputs) -> dict[str, Depths]:
 def _extremes(boundary: object) -> Depths:
     if isinstance(boundary, RandomField) and boundary.mean is None and boundary.measurements is None:
         boundary = boundary.marginal
-    if isinstance(
-        boundary := as_given(boundary) if isinstance(boundary, Conditional) else boundary, Conditional
-    ):
-        return 0.0, np.inf
+    if isinstance(boundary, Conditional):
+        boundary = boundary.fitted  # one that follows other inputs has none, and may lie anywhere
     if isinstance(boundary, Distribution):
         least, most = boundary.from_normal(_REACH)
         return float(least), float(most)

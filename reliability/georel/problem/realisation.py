@@ -234,14 +234,14 @@ class Inputs:
             nodes = samples.values(samples.scores(), self.grid["z"][:, None, None])
         else:
             nodes = given.from_normal(at_section(normals[name], section))
-        own: Any = nodes.ravel() if nodes.size == rows else None
+        own: Any
         if samples and nodes.shape[:2] != (1, 1):
             point = partial(self._point, name, samples, self._grid_field(name, samples.scatter, rows))
             if POINTS in samples.normals and min(nodes.shape[:2]) > 1:
                 point = partial(self._scattered, samples, samples.scores(POINTS), rows, point)
             own = self._grid_field(name, nodes, rows, point)
-        elif own is None:
-            own = np.tile(nodes.ravel(), rows // count)
+        else:
+            own = nodes.ravel() if nodes.size == rows else np.tile(nodes.ravel(), rows // count)
         if name not in self.conditionals:
             return own
         within, factor = (
@@ -442,8 +442,9 @@ class Inputs:
     def arguments(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The model's keyword arguments."""
         signature = self.signature
-        hidden = self.brought | self.coordinates
-        names = [name for name in values if name not in hidden] if signature.takes_any else signature.names
+        names = signature.names
+        if signature.takes_any:
+            names = tuple(n for n in values if n not in self.brought and n not in self.coordinates)
         arguments = {name: values[name] for name in names if name in values}
         for name in signature.fields:
             value = arguments.get(name, signature.defaults.get(name))

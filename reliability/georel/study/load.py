@@ -68,8 +68,8 @@ class Study:
 
     @cached_property
     def data_hashes(self) -> dict[Path, str]:
-        rows = [self.path.parent / self.table.cases.file] if self.table.cases else []
-        rows *= not self.python or self.python.rows is None
+        saved = self.python is None or self.python.rows is None
+        rows = [self.path.parent / self.table.cases.file] if self.table.cases and saved else []
         files = dict.fromkeys([*rows, *(file for case in self.cases for file in case.files)])
         return {file: hashlib.sha256(file.read_bytes()).hexdigest() for file in files}
 
