@@ -45,8 +45,10 @@ from .inputs.kinds import yearly as yearly
 from .problem.definition import Problem as Problem
 from .program.definition import Program as Program
 from .results.file import open_results as open_results
+from .runs.definition import Runs as Runs
 from .site.fitting.fit import FieldFit as FieldFit
 from .site.fitting.fit import fit_field as fit_field
 from .study.output import make_report as make_report
+from .study.proposal import propose as propose
 from .study.run import run_study as run_study
 from .version import __version__ as __version__

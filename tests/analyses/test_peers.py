@@ -11,7 +11,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import georel as gr
 from georel.reliability.active_learning.features import Features
-from georel.reliability.active_learning.gaussian_process import GaussianProcess, Kernel, _misfit
+from georel.reliability.active_learning.gaussian_process import GaussianProcess, Kernel, misfit_of
 from georel.reliability.active_learning.view import View
 from support import event_of, one, standard
 
@@ -62,12 +62,12 @@ def test_its_likelihood_is_scikit_learns_and_its_gradient_is_that_of_the_likelih
     settings, given = ours.kernel.settings, (ours.kernel.features, ours.known, margins)
     peer, _ = peer_of(Kernel(given[0], settings), ours.known, ours.warp(margins) - ours.level)
     jacobian = -np.log(np.hypot(margins, ours.warp.knee) * ours.warp.spread).sum()
-    misfit, gradient = _misfit(*given, settings)
+    misfit, gradient = misfit_of(*given, settings)
     assert -misfit - 20 * np.log(2 * np.pi) - jacobian == pytest.approx(
         peer.log_marginal_likelihood(), abs=1e-5
     )
     steps = 1e-4 * np.eye(len(settings))
-    slopes = [(_misfit(*given, settings + h)[0] - _misfit(*given, settings - h)[0]) / 2e-4 for h in steps]
+    slopes = [(misfit_of(*given, settings + h)[0] - misfit_of(*given, settings - h)[0]) / 2e-4 for h in steps]
     np.testing.assert_allclose(gradient, slopes, atol=2e-3)
 
 

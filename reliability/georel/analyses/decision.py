@@ -84,7 +84,7 @@ def _within(name: str, dims: Any, middle: Any, half: Any, least: float = -np.inf
 
 def _surrogate_errors(problem: Problem, choice: Choice, check: Estimate) -> tuple[float, float, float]:
     """How far the best value, its cost and the risk may move, by the fresh interval of a surrogate's pf."""
-    if not (problem.setup.model.prepare or problem.dear) or not check.pf > 0:
+    if not (problem.setup.model.prepare or problem.dear or problem.surrogate_model) or not check.pf > 0:
         return 0.0, 0.0, 0.0
     curve, values = choice.curve, choice.values
     pf = float(smooth(values, choice.pfs[max(choice.pfs, key=len)][0], curve.value[0]))

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from georel.analyses.design_point_factors import design_point_factors
 from georel.analyses.probability import MAX_EVALUATIONS, probabilities
 from georel.analyses.running import run
+from georel.analyses.surrogate_error import with_pf_error
 from georel.contract import SYSTEM, Array
 from georel.design.load_combinations import Companions, with_leading
 from georel.design.root_finding import scan_points
@@ -192,6 +193,7 @@ class Designs:
                 aim = max(aim, TARGET_COV / 2 * self.learns)
                 updated, (estimate, *_), _ = probabilities(job, aim, MAX_EVALUATIONS, self._only)
             estimate = self._for_period(estimate)
+            estimate = with_pf_error(updated, self.index, estimate) if stream == 1 else estimate
             tails = tail_warnings(own.event, self.limit_state) if stream == 1 else []  # the final check
             self.warnings = (*diagnostics.warnings, *tails, *self.spread_notes)
             diagnostics = diagnostics.given(updated.posterior)

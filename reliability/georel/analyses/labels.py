@@ -16,6 +16,7 @@ from georel.problem.dependence import sensitivity_note
 from georel.problem.intent import sign_remark
 from georel.problem.realisation import Inputs
 from georel.problem.signature import External
+from georel.problem.surrogate import SurrogateModel
 from georel.status import invalid_sentence, sentences
 
 Variables = dict[str, tuple[Any, Any]]
@@ -101,10 +102,12 @@ def dataset(
 ) -> xr.Dataset:
     """`variables` with the record of the problem's fields, biases and warnings."""
     diagnostics, function = diagnostics or Diagnostics.of(problem), problem.setup.model.function
-    of_calls = function.warnings if isinstance(function, External) else ()
+    of_calls = function.warnings if isinstance(function, External | SurrogateModel) else ()
     warnings = [*diagnostics.warnings, *of_calls, *warnings]
     variables = _qualified(diagnostics, variables) | _field_variables(diagnostics.inputs)
     variables |= _bias_variables(problem)
+    if isinstance(function, SurrogateModel) and function.shared.fit:
+        variables["runs"] = (), len(function.shared.fit.runs)
     attrs: dict[str, Any] = {"warnings": "\n".join(dict.fromkeys(warnings))}
     if problem.timeline.life:
         attrs["service_life"] = problem.timeline.life

@@ -13,6 +13,7 @@ from georel.events.margins import Margins
 from georel.preparation.compilation import model_warnings
 from georel.problem.definition import Problem
 from georel.reliability.estimate import Estimate
+from georel.runs.verdict import NominalError
 from georel.status import sentences
 
 
@@ -76,6 +77,8 @@ def evaluate(problem: Problem) -> xr.Dataset:
                 evaluations=1, status=status, message=sentences(why, own.doubt, weakest, before, own.words)
             )
         )
+        if problem.surrogate_model:
+            states[-1] = NominalError.of(event, name, year).added_to(states[-1])
     states.append(replace(states[governing], message=f"{event.names[governing]} governs."))
     table = {"margin": margin, "resistance": resistance, "load": load, "factor_of_safety": factor}
     variables: Variables = {name: (LIMIT_STATE, values[rows]) for name, values in table.items()}

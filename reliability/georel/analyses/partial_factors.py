@@ -14,6 +14,7 @@ from georel.analyses.options import checked
 from georel.analyses.portfolio import Fitted, Portfolio, Runner
 from georel.analyses.records import CASE, Dimension, Outcome, Record, checked_weights, stack
 from georel.analyses.running import check_problem, with_record
+from georel.analyses.training import train
 from georel.contract import Array
 from georel.design.code_format import DIVIDE, PSI, CodeFormat, Factor
 from georel.design.load_combinations import Companions
@@ -222,6 +223,7 @@ def partial_factors(
     for own in problems:
         check_problem(own, NAME)
     options = checked(NAME, given)
-    check_code(problems[0], options)
     names = [f"{CASE} = {label}" for label in dimensions[0].labels] if dimensions else [""]
+    train(dict(zip(names, problems, strict=True)), [(NAME, options)], seed, case_weights(dimensions).tolist())
+    check_code(problems[0], options)
     return calibrated(names, dimensions, partial(_run, problems), options)[0]

@@ -1,6 +1,6 @@
 """Failure probabilities by sampling."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from georel.analyses.labels import INPUT, INVALID, LIMIT_STATE, Variables, colum
 from georel.analyses.options import UsualCount, UsualShare, chosen
 from georel.analyses.running import analysed, analysis
 from georel.analyses.updates import over_time
+from georel.contract import Array
 from georel.problem.definition import Problem
 from georel.reliability import subset_simulation as subset
 from georel.reliability.active_learning import BATCH, BUDGET, TARGET_COV, Plan
@@ -135,6 +136,14 @@ def failure_probability(
     return analysed(problem, seed, method, "Failure probability")
 
 
+def _quantiles(levels: Sequence[float], tables: Iterable[Array]) -> Variables:
+    variables = Variables()
+    for name, table in zip(("margin", "factor_of_safety"), tables, strict=False):
+        variables["quantile"] = ("quantile", list(levels))
+        variables |= with_ends(f"{name}_quantile", (LIMIT_STATE, "quantile"), *table.swapaxes(0, 1))
+    return variables
+
+
 @analysis
 def monte_carlo(
     problem: Problem,
@@ -154,17 +163,20 @@ def monte_carlo(
     """
     count = samples or (100_000 if target_cov is None else 10_000_000)
 
+    levels = tuple(quantiles or ())
+
     def method(job: Job) -> tuple[Job, Variables]:
         job.budget.limit = max(count, 20_000)
-        job, levels = update(job, None), tuple(quantiles or ())
+        job = update(job, None)
         estimates, priors, tables = count_failures(job, count, target_cov, sampler == "sobol", levels)
-        _, variables = _labelled(job, estimates, priors)
-        for name, table in zip(("margin", "factor_of_safety"), tables, strict=False):
-            variables["quantile"] = ("quantile", list(levels))
-            variables |= with_ends(f"{name}_quantile", (LIMIT_STATE, "quantile"), *table.swapaxes(0, 1))
-        return job, variables
+        return job, _labelled(job, estimates, priors)[1] | _quantiles(levels, tables)
 
-    return analysed(problem, seed, method).assign_attrs(options={"samples": count})
+    def rough(job: Job) -> Variables:
+        return _quantiles(levels, count_failures(job, min(count, 8000), None, False, levels)[2])
+
+    return analysed(problem, seed, method, rough=rough if levels else None).assign_attrs(
+        options={"samples": count}
+    )
 
 
 def _each_label(problem: Problem, seed: int, one: Callable[[Job, int], Estimate], label: str) -> xr.Dataset:

@@ -10,6 +10,8 @@ import xarray as xr
 
 from georel.analyses.labels import LIMIT_STATE, Variables, dataset
 from georel.analyses.options import check_sections, checked
+from georel.analyses.surrogate_error import Rough, with_surrogate_error
+from georel.analyses.training import train
 from georel.errors import InputError
 from georel.execution.executor import current_executor, one_blas_thread
 from georel.fields.reading import GridTooNarrow
@@ -46,6 +48,8 @@ def run(
     anywhere.
     """
     executor = current_executor()
+    if problem.surrogate_model and problem.surrogate_model.shared.fit is None:
+        train({"": problem}, [], seed)
     with one_blas_thread, executor.track(label, None) as bar:
         event, diagnostics = compiled(problem, executor, seed, anywhere)
         try:
@@ -64,12 +68,18 @@ def given_observations(job: Job) -> Job:
 
 
 def analysed(
-    problem: Problem, seed: int, method: Callable[[Job], tuple[Job, Variables]], label: str = ""
+    problem: Problem,
+    seed: int,
+    method: Callable[[Job], tuple[Job, Variables]],
+    label: str = "",
+    rough: Rough | None = None,
 ) -> xr.Dataset:
     """What `method` gives by limit state, as a dataset. It also returns its job, with any posterior."""
 
     def work(job: Job, diagnostics: Diagnostics) -> xr.Dataset:
         updated, variables = method(job)
+        seen = job.event if updated.event.observed else job.event.prior
+        variables = with_surrogate_error(updated.on(seen), variables, rough)
         warnings = tail_warnings(job.event) if "pf" in variables else []
         variables = {LIMIT_STATE: (LIMIT_STATE, list(job.event.labels)), **variables}
         return dataset(problem, variables, warnings, diagnostics.given(updated.posterior))
@@ -101,6 +111,7 @@ def analysis(function: Callable[_Options, xr.Dataset]) -> Callable[_Options, xr.
         (bound := signature.bind(*arguments, **keywords)).apply_defaults()
         check_problem(problem := bound.arguments.pop("problem"), name)
         options = checked(name, bound.arguments, problem.dear)
+        train({"": problem} if name != "sample" else {}, [(name, options)], options.get("seed", 0))
         work = partial(cast(Callable[..., xr.Dataset], function), problem, **options)
         with one_blas_thread:
             result = with_call_diagnostics(name, work) if problem.dear else work()

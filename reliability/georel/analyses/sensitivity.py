@@ -4,6 +4,7 @@ Over a life the margin is the least of all the years. With observations the inpu
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 
 from georel.analyses.labels import INPUT, INVALID, LIMIT_STATE, Variables, column, outcome, with_ends
 from georel.analyses.running import analysed, analysis, given_observations
+from georel.analyses.surrogate_error import Rough, rough_sobol
 from georel.contract import Array
 from georel.problem.definition import Problem
 from georel.reliability.job import Job
@@ -36,7 +38,7 @@ def _invalid_shares(job: Job) -> Array:
 
 
 def _analysed(
-    problem: Problem, seed: int, method: _Method, label: str = "", prior: bool = False
+    problem: Problem, seed: int, method: _Method, rough: Rough, label: str = "", prior: bool = False
 ) -> xr.Dataset:
     def labelled(job: Job) -> tuple[Job, Variables]:
         job = given_observations(job.on(job.event.prior) if prior else job)
@@ -45,7 +47,7 @@ def _analysed(
         variables[INVALID] = LIMIT_STATE, _invalid_shares(job)
         return job, variables | outcome(results, job.evaluations)
 
-    return analysed(problem, seed, labelled, label)
+    return analysed(problem, seed, labelled, label, rough)
 
 
 @analysis
@@ -74,7 +76,9 @@ def sobol(
             variables["other_input"] = ("other_input", list(job.event.groups))
         return results, variables
 
-    return _analysed(problem, seed, method)
+    return _analysed(
+        problem, seed, method, partial(rough_sobol, failure=of == "failure", second_order=second_order)
+    )
 
 
 @analysis
@@ -94,7 +98,7 @@ def polynomial_chaos(problem: Problem, samples: int = 2000, *, seed: int = 0) ->
             "degree": (LIMIT_STATE, column(results, "degree")),
         }
 
-    return _analysed(problem, seed, method, "Polynomial chaos")
+    return _analysed(problem, seed, method, rough_sobol, "Polynomial chaos")
 
 
 @analysis
@@ -105,15 +109,15 @@ def morris(problem: Problem, trajectories: int = 100, *, seed: int = 0) -> xr.Da
     the margin's unit per standard deviation of the input.
     """
 
-    def method(job: Job) -> tuple[Sequence[Any], Variables]:
-        results = elementary_effects(job, trajectories)
+    def method(job: Job, count: int = trajectories) -> tuple[Sequence[Any], Variables]:
+        results = elementary_effects(job, count)
         variables: Variables = {"sigma": (_BY_INPUT, column(results, "sigma"))}
         for name in ("mu_star", "mu_rms"):
             mean, half = column(results, name).swapaxes(0, 1)
             variables |= with_ends(name, _BY_INPUT, mean, np.maximum(mean - half, 0), mean + half)
         return results, variables
 
-    return _analysed(problem, seed, method, "Morris screening")
+    return _analysed(problem, seed, method, lambda job: method(job, 40)[1], "Morris screening")
 
 
 @analysis
@@ -126,10 +130,10 @@ def shapley(
     of the `samples` costs an evaluation for each input and one more, in every year.
     """
 
-    def method(job: Job) -> tuple[Sequence[Any], Variables]:
-        players, results = shapley_effects(job, samples)
+    def method(job: Job, count: int | None = samples) -> tuple[Sequence[Any], Variables]:
+        players, results = shapley_effects(job, count)
         shares, half = column(results, "shares"), column(results, "half")
         variables = with_ends("shapley", _BY_INPUT, shares, shares - half, shares + half)
         return results, {INPUT: (INPUT, players), **variables}
 
-    return _analysed(problem, seed, method, "Shapley effects", prior)
+    return _analysed(problem, seed, method, lambda job: method(job, 512)[1], "Shapley effects", prior)

@@ -85,6 +85,20 @@ def call(study: _Study, out: _Out = None) -> None:
 
 
 @app.command()
+def propose(
+    study: _Study,
+    count: Annotated[
+        int, typer.Option(help="How many rows to add. With 0 it only says how settled it is.")
+    ] = 8,
+) -> None:
+    """Add the next rows to a study's table of runs, and say whether more are needed."""
+    with stoppable():
+        from georel.cli import proposal
+
+        proposal.propose(study, count)
+
+
+@app.command()
 def init(
     example: Annotated[str, typer.Argument(help="A shipped study, or a cluster set-up.")] = "breakwater",
     directory: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(),

@@ -1,14 +1,17 @@
 """What the commands do. The command line imports this only when one is run."""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 
 import xarray as xr
 from rich.console import Console
 
+from georel.analyses.needs import Scope
 from georel.analyses.nominal import evaluate, explained, explanations
 from georel.analyses.overview import input_rows, sketch
+from georel.analyses.training import from_table
 from georel.cli import program
 from georel.cli.statement import print_statement
 from georel.cli.summary import print_summary
@@ -20,12 +23,13 @@ from georel.files.writing import write_atomically
 from georel.inputs.functions import described, function_names, function_signature, usage
 from georel.problem.definition import Problem
 from georel.problem.signature import External, load_model, model_names, signature_of
+from georel.problem.surrogate import SurrogateModel
 from georel.results.file import RESULTS
 from georel.results.reading import Reading
 from georel.results.rows import figure
 from georel.study.load import load_study
 from georel.study.output import REPORT
-from georel.study.run import check_analyses, execute
+from georel.study.run import check_analyses, execute, shared_scope, train_surrogate
 from georel.study.work import try_model
 
 _NAMED = 9
@@ -47,7 +51,7 @@ def run(
         bullets(console, "Check before you rely on it", print_statement(console, study))
         console.print()
         # The user's own code may never return, and only a process can be ended.
-        cluster = cluster or ("local" if study.table.time_limit and study.model_file else "threads")
+        cluster = cluster or ("local" if study.table.time_limit and study.runs_users_code else "threads")
         reading, done = execute(study, out, cluster, workers, fresh, retry_failed, say)
     except (ModelError, WorkLost) as error:
         if (out / RESULTS).is_file():
@@ -74,7 +78,10 @@ def _failures(failed: dict[str, str], cases: int) -> str:
 
 def check(path: Path, out: Path | None) -> None:
     study = load_study(path)
-    check_analyses(study)
+    check_analyses(study, calling=not study.shared)
+    if ready := bool(study.runs and from_table(Scope(*shared_scope(study))) and study.runs.shared.fit):
+        train_surrogate(study)
+    waiting = bool(study.shared and not ready)
     step = -(-len(study.cases) // _CHECKED)
     notes: list[str] = []
     for index, case in enumerate(study.cases):
@@ -82,8 +89,8 @@ def check(path: Path, out: Path | None) -> None:
             with study.locating(case.name):
                 notes += case.problem.warnings
                 if index == 0:
-                    nominal = None if study.program else evaluate(case.problem)
-                if index % step == 0:
+                    nominal = None if study.program or waiting else evaluate(case.problem)
+                if index % step == 0 and not waiting:
                     try_model(case.problem)
         except GeorelError as error:
             raise InputError(str(error)) from None
@@ -94,14 +101,20 @@ def check(path: Path, out: Path | None) -> None:
         [row["name"], figure(row["nominal"]), row["unit"], row["definition"]] for row in input_rows(first)
     ]
     console.print(table(["input", "nominal", "unit", "definition"], rows))
-    if nominal is None:
+    if study.program:
         program.describe(console, first, path)
+    elif nominal is None:
+        words = f"It has no finished runs yet. To add rows: georel propose {shlex.quote(str(path))}"
+        console.print(
+            text(f"\n{words if study.runs else 'The function is slow, so it was not called.'}"),
+            soft_wrap=True,
+        )
     else:
         _print_nominal(console, nominal)
         bullets(console, "At nominal values", [f"{n}: {words}" for n, words in explained(first).items()])
-    notes += own.warnings if isinstance(own := first.setup.model.function, External) else []
+    notes += own.warnings if isinstance(own := first.setup.model.function, External | SurrogateModel) else []
     bullets(console, "Warnings", list(dict.fromkeys(notes)))
-    if any(own.shapes for own in explanations(first).values()):
+    if not waiting and any(own.shapes for own in explanations(first).values()):
         console.print(text(_draw(first, (out or Path("results") / path.stem) / _SECTION)), soft_wrap=True)
     console.print(text(f"\n{path} is valid. It runs {', '.join(study.analyses)}."), soft_wrap=True)
 

@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from rich.console import Console
@@ -14,6 +15,10 @@ from georel.problem.definition import Problem
 from georel.program.call import Call, Result
 from georel.program.model import ProgramModel
 from georel.study.load import load_study
+
+
+def _direct(problem: Problem) -> Problem:
+    return replace(problem, surrogate=False) if problem.surrogate else problem
 
 
 def _nominal_call(problem: Problem, program: ProgramModel) -> Call:
@@ -34,7 +39,7 @@ def _run_nominal(problem: Problem, program: ProgramModel) -> Result:
 
 def describe(console: Console, problem: Problem, path: Path) -> None:
     """What a call would run, for a reader who has yet to decide whether to trust it."""
-    program = problem.setup.model.function
+    program = (problem := _direct(problem)).setup.model.function
     assert isinstance(program, ProgramModel)
     command, deck = _nominal_call(problem, program).command, program.deck
     lines = [f"\nEach call runs: {shlex.join(command)}"]
@@ -52,14 +57,14 @@ def call(path: Path, out: Path | None) -> None:
     study = load_study(path, out or Path("results") / path.stem)
     case, console = study.cases[0], open_console()
     with study.locating(case.name):
-        if not isinstance(program := case.problem.setup.model.function, ProgramModel):
+        if not isinstance(program := (problem := _direct(case.problem)).setup.model.function, ProgramModel):
             raise InputError("Its model has no command to call. georel check shows its nominal margins.")
-        result = _run_nominal(case.problem, program)
+        result = _run_nominal(problem, program)
         if study.dimensions:
             console.print(text(f"The first of {len(study.cases):,} cases: {case.name}."))
         took = f"It took {result.record.seconds:.3g} s in {result.record.folder}"
         console.print(text(took), soft_wrap=True)
         console.print(table(["output", "value"], [[n, f"{v:.10g}"] for n, v in result.outputs.items()]))
-        nominal = evaluate(case.problem)
+        nominal = evaluate(problem)
     console.print(nominal_table(nominal))
     bullets(console, "Warnings", nominal.attrs["warnings"].splitlines())

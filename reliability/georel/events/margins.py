@@ -173,7 +173,9 @@ class Margins:
 
     @cached_property
     def vectorized(self) -> bool:
-        return self.problem.vectorized and self.problem.setup.model.vectorized
+        return (
+            self.problem.vectorized or bool(self.problem.surrogate_model)
+        ) and self.problem.setup.model.vectorized
 
     def by_section(self, held: Mapping[str, float] | None, change: Change | None = None) -> Array:
         """At nominal values, as (section, limit state, and margin, resistance and load)."""
@@ -271,17 +273,30 @@ class Margins:
             raise ModelError(f"The model must return at least one limit state, and none named '{SYSTEM}'.")
         return {name: _checked(name, value, rows) for name, value in results.items()}
 
-    def _fill(self, out: Array, values: Mapping[str, Any], lenient: bool, held: bool = False) -> None:
-        rows, forgiving = out.shape[1], self.problem.on_invalid == "failure"
+    def _named(self, values: Mapping[str, Any], rows: int, lenient: bool) -> dict[str, Any]:
+        """The same, with the limit states that it has had so far, which are NaN after a forgiven error."""
         try:
             outputs = self._outputs(values, rows, lenient)
         except ModelError as error:
             numerical = isinstance(error.__cause__, ValueError | ArithmeticError)
-            if self.vectorized or not (forgiving and numerical):
+            if self.vectorized or not (self.problem.on_invalid == "failure" and numerical and self.names):
                 raise
             outputs = dict.fromkeys(self.names, np.full(1, np.nan))
-        if tuple(outputs) != self.names and set(outputs) != set(self.names):
+        if self.names and tuple(outputs) != self.names and set(outputs) != set(self.names):
             raise ModelError(f"The model returned the limit states {list(outputs)} after {list(self.names)}.")
+        return outputs
+
+    def of_sample(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Each limit state's margin or `Check`, for one sample of the inputs at one section."""
+        outputs = self._named(values, 1, False)
+        for name, output in outputs.items() if self.problem.on_invalid == "error" else ():
+            if np.isnan(_margin(output)).any():
+                raise self.invalid(name, _describe(values, 0))
+        return outputs
+
+    def _fill(self, out: Array, values: Mapping[str, Any], lenient: bool, held: bool = False) -> None:
+        rows, forgiving = out.shape[1], self.problem.on_invalid == "failure"
+        outputs = self._named(values, rows, lenient)
         for index, name in enumerate(self.names):
             margin = _margin(outputs[name])
             single = margin.ndim == 0 and rows > 1 and not held

@@ -41,8 +41,8 @@ class Row(NamedTuple):
         return 0 if count == 1 and self.has_number else count  # "Depth, 20" is a line of a title block
 
 
-def text_rows(text: str, path: Path, keys: frozenset[str]) -> list[Row]:
-    """The rows of delimited text, split at the separator that makes the best table of it."""
+def text_rows(text: str, path: Path, keys: frozenset[str]) -> tuple[list[Row], str]:
+    """The rows of delimited text, and the separator: the one that makes the best table of it."""
     declared = re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE)
     if declared and declared[1] != '"':
         separator, text = declared[1], text[declared.end() - 1 :]
@@ -56,7 +56,7 @@ def text_rows(text: str, path: Path, keys: frozenset[str]) -> list[Row]:
             f"{path}, after line {rows[-1].line if rows else 0}: a quotation mark opens a cell and "
             "never closes it. The file may be cut short. Close the quote or remove it."
         ) from None
-    return rows
+    return rows, separator
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:

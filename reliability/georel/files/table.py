@@ -29,7 +29,11 @@ _SUMMARY = re.compile(
 
 @dataclass(frozen=True)
 class Table:
-    """Named columns of cells. `source` names the file, and the sheet, in messages."""
+    """Named columns of cells. `source` names the file, and the sheet, in messages.
+
+    The rest is for adding rows: each column's place in the file, the last line that holds anything, and the
+    separator or the sheet.
+    """
 
     source: str
     columns: tuple[str, ...]
@@ -38,6 +42,10 @@ class Table:
     data: tuple[tuple[Cell, ...], ...]  # by column
     decimal: str | None = None
     skipped: Mapping[str, int] = field(default_factory=dict)  # rows of numbers that are not data, by reason
+    places: tuple[int, ...] = ()
+    end: int = 0
+    separator: str = ""
+    sheet: str = ""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -60,6 +68,9 @@ class Table:
     def unit(self, name: str) -> str | None:
         """The unit that the file states for a column. Nothing is converted."""
         return self.units[self._index(name)]
+
+    def place(self, name: str) -> int:
+        return self.places[self._index(name)]
 
     def texts(self, name: str) -> list[str]:
         """A column as trimmed text."""
@@ -144,13 +155,14 @@ def read_table(
     decimal: str | None = None,
     guess: bool = False,
     bare: bool = False,
+    empty: bool = False,
 ) -> Table:
     """Read a table, finding its encoding, separator, decimal mark, header and units.
 
     `expect` holds column names that the caller looks for. They help to find the header under title rows,
     and the sheet in a workbook; none has to be there. `decimal` is "." or ",". An unsure guess at the
     encoding is refused, unless the caller takes it with `guess`, and tells the user. With `bare`, one column
-    of numbers needs no header.
+    of numbers needs no header. With `empty`, a header needs no rows.
 
     In place of a path it takes a table from Python, which messages call `name`. Its lines count rows from 1.
     """
@@ -162,7 +174,7 @@ def read_table(
         return Table(name, (*names,), (*units,), tuple(range(1, len(frame) + 1)), frame_cells(frame), decimal)
     data = read_bytes(path)
     keys = frozenset(map(cells.key, expect))
-    source = str(path)
+    source, separator = str(path), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old xls workbook, or has a password. Save it as xlsx or CSV.")
     if is_workbook(data):
@@ -173,7 +185,7 @@ def read_table(
     elif sheet is not None:
         raise InputError(f"{path}: a sheet was named, but this is not a workbook. Leave the sheet out.")
     else:
-        rows = text_rows(decode(data, path, encoding), path, keys)
+        rows, separator = text_rows(decode(data, path, encoding), path, keys)
         if not (encoding or guess) and (likeliest := guessed(data)) and not likeliest.sure:
             raise InputError(
                 f"{path}: the text is not UTF-8, and is too short to show what it is. Give encoding "
@@ -183,7 +195,8 @@ def read_table(
         raise InputError(f"{source}: the file is empty.")
     if bare and all(len(row.cells) == 1 and row.has_number for row in rows[:2]):
         rows = [Row(0, ("value",)), *rows]
-    return _table(rows, keys, source, decimal, ragged=is_workbook(data))
+    table = _table(rows, keys, source, decimal, ragged=is_workbook(data), empty=empty)
+    return replace(table, end=rows[-1].line, separator=separator, sheet=sheet or "")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -226,7 +239,9 @@ def _names(labels: list[str]) -> tuple[list[str], list[str | None]]:
     return names, [unit for _, unit in split]
 
 
-def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | None, *, ragged: bool) -> Table:
+def _table(
+    rows: list[Row], keys: frozenset[str], source: str, decimal: str | None, *, ragged: bool, empty: bool
+) -> Table:
     if wide := next((row for row in rows if any(cell != "" for cell in row.cells[MAX_COLUMNS:])), None):
         raise InputError(f"{source}, line {wide.line}: the limit is {MAX_COLUMNS:,} columns.")
     rows = [Row(row.line, row.cells[:MAX_COLUMNS]) for row in rows]
@@ -238,9 +253,9 @@ def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | No
     skipped = {"commented out": sum(is_decoration(row) and row.has_number for row in rows[start + 1 :])}
     unit_row = below[0].cells if below and is_unit_row(below[0]) else ()
     body = [row for row in below if row.cells not in (header.cells, unit_row)]
-    if not body:
+    if not (body or empty):
         raise InputError(f"{source}: there are no rows below the header on line {header.line}.")
-    if is_total(body[-1], body[:-1]):
+    if body and is_total(body[-1], body[:-1]):
         body, skipped["a total or an average"] = body[:-1], 1
     width = len(header.cells)
     for row in body:
@@ -252,7 +267,7 @@ def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | No
             )
 
     labels = [cells.tidy(cells.text(cell)).removeprefix("# ") for cell in header.cells]
-    names, units, data = [], [], []
+    names, units, data, places = [], [], [], []
     for j, (name, unit) in enumerate(zip(*_names(labels), strict=True)):
         column = tuple(row.cells[j] if j < len(row.cells) else "" for row in body)
         if not name and all(cell == "" for cell in column):
@@ -263,8 +278,9 @@ def _table(rows: list[Row], keys: frozenset[str], source: str, decimal: str | No
         names.append(name or f"column {j + 1}")
         units.append(unit)
         data.append(column)
+        places.append(j)
     lines = tuple(row.line for row in body)
-    return Table(source, tuple(names), tuple(units), lines, tuple(data), decimal, skipped)
+    return Table(source, tuple(names), tuple(units), lines, tuple(data), decimal, skipped, tuple(places))
 
 
 def _strip_units(column: tuple[Cell, ...], unit: str | None) -> tuple[tuple[Cell, ...], str | None]:

@@ -105,6 +105,15 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     return text
 
 
+def encoding_of(data: bytes, encoding: str | None = None) -> str:
+    """The encoding in which more text can be added to this content."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name + {0xEF: "", 0xFF: "-le"}.get(mark[0], "-be")
+    found = guessed(data)
+    return _bare_utf16(data) or (encoding or (found.name if found else "utf-8")).removesuffix("-sig")
+
+
 def guessed(data: bytes) -> Guess | None:
     """The code page that `decode` takes when given none, or None if the content is Unicode."""
     marked = data.startswith(tuple(mark for mark, _ in _MARKS)) or _bare_utf16(data)

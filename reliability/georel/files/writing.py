@@ -1,6 +1,7 @@
 """Writing files so that a crash cannot harm them."""
 
 import os
+import shutil
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,9 @@ def write_atomically(contents: Mapping[Path, bytes], done: Callable[[Path], None
                 file.write(contents[path])
                 file.flush()
                 os.fsync(file.fileno())
+            with suppress(OSError):  # a file that others may write to stays so
+                if path.is_file():
+                    shutil.copymode(path, draft)
         for path, draft in drafts.items():
             draft.replace(path)
             if done:

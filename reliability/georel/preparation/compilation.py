@@ -45,9 +45,11 @@ class Diagnostics:
     @classmethod
     def of(cls, problem: Problem) -> "Diagnostics":
         """Those that need no call of the model."""
-        setup = problem.setup
+        setup, fit = problem.setup, problem.surrogate_model and problem.surrogate_model.shared.fit
         found = sentences(
-            *dict.fromkeys(field_diagnostics(setup)), *doubts(setup, problem.timeline, problem.units)
+            *dict.fromkeys(field_diagnostics(setup)),
+            *doubts(setup, problem.timeline, problem.units),
+            *(fit.doubts if fit else ()),
         )
         return cls(setup, problem.warnings, {None: found} if found else {}, {}, remarks=problem.remarks)
 

@@ -26,6 +26,7 @@ from georel.problem.intent import doubts, remarks
 from georel.problem.realisation import Inputs, space_of
 from georel.problem.signature import Adaptable, External, Formulas, model_for, signature_of
 from georel.problem.statement import as_html
+from georel.problem.surrogate import Shared, SurrogateModel, on_surrogate, shared_for, surrogate_of
 from georel.problem.timeline import YEAR, Timeline, check_timeline, timeline_of
 from georel.validation import choice, number
 
@@ -34,17 +35,21 @@ from georel.validation import choice, number
 class Problem:
     """A limit-state model and its inputs.
 
-    `model` is a function, a `Model`, a `Program`, a registered name, or a dict of expressions. An input
-    is a constant, a distribution, a `RandomField`, a `Layered`, a `Derived` or a `BiasFit`. `correlations`
-    maps pairs of names to Pearson's rho, or to `{"rank": 0.4}` for Spearman's.
-    `on_invalid="failure"` counts a NaN margin as a failure, where by
-    default it is an error. `vectorized=False` calls the model once for each sample. `units` label results,
-    and the report shows each of `descriptions` beside its input. `settings` are for a model that takes them,
-    as `slope_section` takes its cross-section.
+    `model` is a function, a `Model`, a `Program`, `Runs`, a registered name, or a dict of expressions. An
+    input is a constant, a distribution, a `RandomField`, a `Layered`, a `Derived` or a `BiasFit`.
+    `correlations` maps pairs of names to Pearson's rho, or to `{"rank": 0.4}` for Spearman's.
+    `on_invalid="failure"` counts a NaN margin as a failure, where by default it is an error.
+    `vectorized=False` calls the model once for each sample. `units` label results, and the report shows each
+    of `descriptions` beside its input. `settings` are for a model that takes them, as `slope_section` takes
+    its cross-section.
 
     With a `service_life` in years, pf is for all of them: `yearly` inputs are drawn afresh in each, and the
     model and derived inputs may use `year`, from 1. `observations` lists dicts, either
     `{"survived": {"load": 250.0}}` or `{"measured": "load / modulus", "value": 0.04, "std": 0.005}`.
+
+    `surrogate=True` runs every analysis of a slow function or a `Program` on one surrogate, which the copies
+    that `with_value` makes share too. Each analysis adds only the calls that it still needs, `batch` at a
+    time and up to `max_evaluations` in all. A dict sets those two.
     """
 
     model: Model | Callable[..., Any] | Adaptable | str | Mapping[str, Any]
@@ -59,6 +64,7 @@ class Problem:
     observations: Sequence[Mapping[str, Any]] = ()
     descriptions: Mapping[str, str] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
+    surrogate: bool | Mapping[str, int] | Shared = False
     timeline: Timeline = field(init=False, repr=False)
     setup: Inputs = field(init=False, repr=False)
     warnings: tuple[str, ...] = field(init=False, repr=False)
@@ -77,6 +83,7 @@ class Problem:
         given = {name: _as_input(name, value) for name, value in self.inputs.items()}
         object.__setattr__(self, "inputs", given)
         object.__setattr__(self, "correlations", rhos := read_correlations(self.correlations, given))
+        object.__setattr__(self, "surrogate", shared_for(self.surrogate, self.model, self.settings))
         if isinstance(self._model.function, External):  # it makes one call for each sample in any case
             object.__setattr__(self, "vectorized", True)
         every, brought = with_uncertainties(given, self.domain or Domain())
@@ -142,7 +149,15 @@ class Problem:
 
     @cached_property
     def _model(self) -> Model:
-        return model_for(self.model, self.inputs, self.settings)
+        model = model_for(self.model, self.inputs, self.settings)
+        return (
+            on_surrogate(model, self.surrogate, self.inputs) if isinstance(self.surrogate, Shared) else model
+        )
+
+    @property
+    def surrogate_model(self) -> SurrogateModel | None:
+        """Its model, if that is a surrogate for a solver's runs."""
+        return surrogate_of(self._model.function)
 
     @cached_property
     def _signature(self) -> Signature:

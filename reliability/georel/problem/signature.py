@@ -4,13 +4,13 @@ import ast
 import inspect
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Protocol, runtime_checkable
 
-from georel.contract import Check, Model, Signature
+from georel.contract import Check, Model, Quantity, Signature
 from georel.errors import InputError, ModelError, located, suggest
 from georel.files.frames import as_plain
 from georel.inputs.expressions import Expression, parse
@@ -46,6 +46,17 @@ class Formulas:
     def __call__(self, /, **values: Any) -> dict[str, Any]:
         parts = {name: [part(values) for part in parts] for name, parts in self.limit_states.items()}
         return {name: Check(*part) if len(part) == 2 else part[0] for name, part in parts.items()}
+
+    @property
+    def described(self) -> dict[str, Quantity]:
+        return {
+            n: Quantity("", ", against ".join(p.text for p in own)) for n, own in self.limit_states.items()
+        }
+
+    def using(self, names: Collection[str]) -> dict[str, list[str]]:
+        """For each limit state, those of these names that it uses."""
+        states = self.limit_states.items()
+        return {state: [n for n in names if any(n in part.names for part in own)] for state, own in states}
 
 
 def by_limit_state(result: Any) -> dict[str, Any]:

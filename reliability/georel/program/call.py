@@ -200,7 +200,7 @@ class Launcher:
             return Result(key, record, {}, ", and ".join(causes[:2]))
         return Result(key, record, {name: values[own.label] for name, own in self.outputs.items()})
 
-    def _saved(self, key: str) -> Result | None:
+    def saved(self, key: str) -> Result | None:
         """None if the call must be made, or made again, to know this program's outputs."""
         record = self.store.record(key)
         if record is None or record.session not in ("", self.session):
@@ -215,7 +215,7 @@ class Launcher:
     def forget_failed(self) -> int:
         """So that they are made again. One that a mended pattern can now read stays. Gives their number."""
         failed = [key for key in self.store.saved() if (own := self.store.record(key)) and own.tail]
-        failed = [key for key in failed if (result := self._saved(key)) is None or result.failed]
+        failed = [key for key in failed if (result := self.saved(key)) is None or result.failed]
         with writing_to(self.store.folder):
             for key in failed:
                 self.store.forget(key)
@@ -267,7 +267,7 @@ class Launcher:
         }
         result = self._read(call.key, record, texts)
         if result.failed:
-            if not keep_as and (other := self._saved(call.key)) and not other.failed:
+            if not keep_as and (other := self.saved(call.key)) and not other.failed:
                 return other  # another process made the same call meanwhile, and removed this one's folder
             record.folder, record.tail = self.store.keep(folder, f"failed/{name}"), _tail(texts)
         self.store.remember(result)
@@ -281,7 +281,7 @@ class Launcher:
 
     def _make(self, stop: Stop | None, fatal: list[Result], call: Call) -> Result | None:
         """After a `fatal` failure, calls that have not begun are left out. A worker has its own `stop`."""
-        return None if fatal else self._saved(call.key) or self.run(call, stop or current_executor().stop)
+        return None if fatal else self.saved(call.key) or self.run(call, stop or current_executor().stop)
 
     def results(self, calls: list[Call], tolerant: bool, executor: Executor, bar: Bar | None) -> list[Result]:
         """In order: from the store, from a thread that is making them, or by running them.
@@ -306,7 +306,7 @@ class Launcher:
                 raise self._refusal(fatal)
 
         while True:
-            for result in filter(None, map(self._saved, list(missing))):
+            for result in filter(None, map(self.saved, list(missing))):
                 note(result)
             if fatal:
                 raise self._refusal(fatal)

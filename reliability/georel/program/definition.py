@@ -27,10 +27,28 @@ _MOST = 1000
 """Of a command's items, and of the outputs."""
 
 
-def _texts(key: str, given: object, example: str) -> list[str]:
+def texts(key: str, given: object, example: str) -> list[str]:
     if not isinstance(given, list | tuple) or not all(isinstance(item, str | PathLike) for item in given):
         raise InputError(f"{key} must be a list of texts, as in {example}, not {given!r}.")
     return [os.fspath(item) for item in given]
+
+
+def formulas_of(limit_states: object) -> Formulas:
+    if not isinstance(limit_states, Mapping) or not limit_states:
+        raise InputError("limit_states is missing. Give at least one, as an expression of the outputs.")
+    if SYSTEM in limit_states and len(limit_states) > 1:
+        raise InputError(f"limit_states.{SYSTEM}: the results keep this name for all of them together.")
+    formulas = as_model(limit_states).function
+    assert isinstance(formulas, Formulas)
+    return formulas
+
+
+def points_of(given: Any, folder: Path) -> Points | None:
+    if isinstance(given, str | PathLike):
+        return Points.read(folder / given)
+    if given is not None and not is_table(given):
+        raise InputError(f"points must name a table with the columns x and z, not {given!r}.")
+    return None if given is None else Points.read(given)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +80,13 @@ class Program:
 
     def __post_init__(self) -> None:
         folder = Path(os.path.abspath(self.folder))
-        command = _texts("command", self.command, '["ccx", "footing"]')
+        command = texts("command", self.command, '["ccx", "footing"]')
         if not command or not command[0]:
             raise InputError("command must start with the program to run.")
         if len(command) > _MOST:
             raise InputError(f"command has {len(command):,} items, and the limit is {_MOST:,}.")
-        templates, empty = gathered("templates", _texts("templates", self.templates, '["deck.inp"]'), folder)
-        copies, also_empty = gathered("files", _texts("files", self.files, '["mesh.inp"]'), folder)
+        templates, empty = gathered("templates", texts("templates", self.templates, '["deck.inp"]'), folder)
+        copies, also_empty = gathered("files", texts("files", self.files, '["mesh.inp"]'), folder)
         outputs, code = self._outputs(), named_by(command, folder)
         outside = {item: os.path.abspath(folder / item) for item in code if ".." in Path(item).parts}
         outside |= {item: item for item in code if os.path.isabs(item)}
@@ -87,17 +105,15 @@ class Program:
         own = templates | copies
         inner = {name: file.digest for name, file in own.items()}
         origin = json.dumps([inner, [digest(Path(path)) for path in outside.values()]], sort_keys=True)
-        if not isinstance(self.points, str | PathLike | None) and not is_table(self.points):
-            raise InputError(f"points must name a table with the columns x and z, not {self.points!r}.")
+        points = points_of(self.points, folder)
         table = folder / self.points if isinstance(self.points, str | PathLike) else None
-        points = None if self.points is None else Points.read(table or self.points)
         sources = {file.path: file.digest for file in own.values()}
         sources |= {Path(path): digest(Path(path)) for path in (*outside.values(), table) if path}
         deck = Deck(
             [Template(f"command[{i}]", outside.get(item, item)) for i, item in enumerate(command, 1)],
             {name: Template.of_file(name, file.data) for name, file in templates.items()},
             points,
-            self._formulas(),
+            formulas_of(self.limit_states),
             self._launcher(own, copies, (*empty, *also_empty), outputs, folder),
             hashlib.sha256(origin.encode()).hexdigest(),
             sources,
@@ -113,15 +129,6 @@ class Program:
             if not str(name).isidentifier() or name == "pi":
                 raise InputError(f"outputs.{name}: expressions cannot use this name. Choose another.")
         return {name: Output.of(name, given) for name, given in self.outputs.items()}
-
-    def _formulas(self) -> Formulas:
-        if not isinstance(self.limit_states, Mapping) or not self.limit_states:
-            raise InputError("limit_states is missing. Give at least one, as an expression of the outputs.")
-        if SYSTEM in self.limit_states and len(self.limit_states) > 1:
-            raise InputError(f"limit_states.{SYSTEM}: the results keep this name for all of them together.")
-        formulas = as_model(self.limit_states).function
-        assert isinstance(formulas, Formulas)
-        return formulas
 
     def _launcher(
         self,

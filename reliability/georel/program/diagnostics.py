@@ -104,7 +104,7 @@ def _doubts(batches: Sequence[Batch], analysis: str) -> Iterator[str]:
         yield f"{streak:,} of them came in a row, as in an outage, though the samples are independent."
 
 
-def _of_failures(batches: Sequence[Batch], analysis: str) -> tuple[str, str]:
+def of_failures(batches: Sequence[Batch], analysis: str) -> tuple[str, str]:
     """A status and a message."""
     causes = Counter({key: cause for batch in batches for key, cause in batch.failed.items()}.values())
     count, doubt = causes.total(), next(_doubts(batches, analysis), "")
@@ -136,7 +136,7 @@ def with_call_diagnostics(analysis: str, work: Callable[[], xr.Dataset]) -> xr.D
         result = work()
     batches, warning = executor.notes, ""
     if any_failed(batches):
-        _qualified(result, *_of_failures(batches, analysis))
+        _qualified(result, *of_failures(batches, analysis))
         warning = f"Some calls of the program failed. Their folders are in {batches[0].folder}. {_RETRY}"
     elif analysis != "evaluate" and _are_constant(batches):  # whose calls may differ in the year alone
         warning = (

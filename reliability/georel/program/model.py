@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from georel.contract import Check, Extent, Model, Quantity, Signature
+from georel.contract import Check, Extent, Model, Signature
 from georel.errors import InputError, ModelError, first_few
 from georel.execution.executor import Executor, current_executor
 from georel.execution.progress import Bar
@@ -43,6 +43,14 @@ class Deck:
         found = {name: re.findall(rb"\{\{-? *(\w+)", data) for name, data in self.launcher.copies.items()}
         return {name: {word.decode() for word in words} for name, words in found.items() if words}
 
+    @property
+    def code(self) -> str:
+        """All that decides the outputs, given the inputs."""
+        texts = [part.text for part in (*self.command, *self.templates.values())]
+        outputs = {name: own.label for name, own in self.launcher.outputs.items()}
+        points = self.points and self.points.rows
+        return ascii([self.origin, texts, list(self.templates), outputs, self.launcher.error_pattern, points])
+
     def words(self, kind: str) -> set[str]:
         return {word for part in (*self.command, *self.templates.values()) for word in getattr(part, kind)}
 
@@ -73,12 +81,17 @@ class ProgramModel(External):
         own.executor, own.bar = executor, bar
         return own
 
+    @property
+    def takes(self) -> tuple[str, ...]:
+        """The inputs that may reach the program."""
+        return tuple(dict.fromkeys([*self._named, *self._in_rows]))
+
     @cached_property
     def signature(self) -> Signature:
         own = signature_of(self.deck.formulas)
         in_formulas = [name for name in own.names if name not in self.deck.launcher.outputs]
         needed = sorted(self.deck.words("needs") - ({POINTS} if self._points else set()))
-        names = tuple(dict.fromkeys([*self._named, *self._in_rows, *needed, *in_formulas]))
+        names = tuple(dict.fromkeys([*self.takes, *needed, *in_formulas]))
         return Signature(names, {}, frozenset(names).difference(set(in_formulas) - own.fields))
 
     @property
@@ -108,7 +121,7 @@ class ProgramModel(External):
         self.deck.formulas(**values, **dict.fromkeys(self.deck.launcher.outputs, 1.0))
         self.call(values)
 
-    def _outputs(self, values: Mapping[str, Any], tolerant: bool) -> list[dict[str, float]]:
+    def outputs(self, values: Mapping[str, Any], tolerant: bool) -> list[dict[str, float]]:
         """Those of each sample. A call that failed has none."""
         samples, calls = Samples(values, self._data, self._points, self._in_rows), list[Call | None]()
         while len(calls) < samples.count:
@@ -126,7 +139,7 @@ class ProgramModel(External):
 
     def _margins(self, values: Mapping[str, Any], tolerant: bool) -> dict[str, Any]:
         """Every limit state is NaN where the call failed, whether or not it uses an output."""
-        rows, names = self._outputs(values, tolerant), self.deck.launcher.outputs
+        rows, names = self.outputs(values, tolerant), self.deck.launcher.outputs
         outputs = {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
         blank = np.array([0.0 if row else np.nan for row in rows])
         if len(rows) == 1:  # all samples may share this call
@@ -175,7 +188,7 @@ def _without_effect(deck: Deck, inputs: Mapping[str, Any]) -> Iterator[str]:
         yield f"There is no shell, so the program gets '{symbols[0]}' as an argument. Use a script."
 
 
-def _extent(points: Points, *_: object) -> Extent:
+def extent_of(points: Points, *_: object) -> Extent:
     depth, half = (float(np.abs(points.places.get(axis, 0.0)).max()) for axis in "zx")
     return Extent(depth or 1.0, 2 * half or 1.0)
 
@@ -183,12 +196,11 @@ def _extent(points: Points, *_: object) -> Extent:
 def joined(deck: Deck, inputs: Mapping[str, Any]) -> Model:
     _refuse_clashes(deck, inputs)
     function = ProgramModel(deck, inputs)
-    notes, states = function.notes, deck.formulas.limit_states
+    notes = function.notes
     along = any("y" in getattr(given, "scale_of_fluctuation", ()) for given in inputs.values())
     if along and deck.points and {"y", "Y"} & deck.points.rows[0].keys():
         notes.append("The points' column y is not used to read fields: each call is one cross-section.")
     notes += _without_effect(deck, inputs)
     summary = f"The external program: {shlex.join(part.text for part in deck.command)}"
-    described = {n: Quantity("", ", against ".join(part.text for part in own)) for n, own in states.items()}
-    extent = partial(_extent, deck.points) if deck.points else None
-    return Model(function, summary=summary, limit_states=described, extent=extent)
+    extent = partial(extent_of, deck.points) if deck.points else None
+    return Model(function, summary=summary, limit_states=deck.formulas.described, extent=extent)

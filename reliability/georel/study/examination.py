@@ -138,7 +138,7 @@ def examine(study: "Study", executor: Executor, saving: bool) -> dict[str, Probe
     The model is called where the work will run: it may read other files there, or kill its process.
     """
     file, dear = study.model_file, next(case.problem.dear for case in study.cases if not case.error)
-    if dear or (file is None and (study.model.prepare or not saving)):
+    if dear or study.shared or (file is None and (study.model.prepare or not saving)):
         return {case.name: case.error or {} for case in study.cases}
     options = [analysis.options for analysis in study.analyses.values()]
     ranges = [(own["solve_for"], own["between"]) for own in options if {"solve_for", "between"} <= own.keys()]

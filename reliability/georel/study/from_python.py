@@ -15,12 +15,13 @@ from georel.inputs.correlations import Rank, read_correlations
 from georel.inputs.kinds import Domain
 from georel.problem.definition import Problem
 from georel.problem.signature import model_for, signature_of
+from georel.problem.surrogate import Shared, surrogate_of
 from georel.study.load import Python, Study, assembled
 from georel.study.objects import Given, fingerprint
 from georel.study.schema import ModelTable, checked_study
 
 _TABLES = ("sample", "tests", "data", "reference", "coordinates")
-_KINDS = ("name", "function", "limit_states", "command")
+_KINDS = ("name", "function", "limit_states", "command", "runs")
 
 
 def _of_problem(problem: Problem) -> dict[str, Any]:
@@ -31,6 +32,8 @@ def _of_problem(problem: Problem) -> dict[str, Any]:
     }
     pairs = read_correlations(problem.correlations, problem.inputs).items()
     model = {"function": problem.model, "on_invalid": problem.on_invalid, "vectorized": problem.vectorized}
+    if isinstance(shared := problem.surrogate, Shared):
+        model["surrogate"] = {"max_evaluations": shared.max_evaluations, "batch": shared.batch}
     return {
         "model": model,
         "inputs": inputs,
@@ -98,10 +101,11 @@ def _model(given: Any, problem: Problem | None, names: Any) -> tuple[dict[str, A
     tabular = isinstance(given, Mapping) and not given.keys().isdisjoint(_KINDS)
     table = dict(given) if tabular else {"function": given}
     if given is None or (problem is None and tabular and isinstance(table.get("function", ""), str)):
-        return as_plain(table, tables=True) if tabular else {}, None, ""
+        return table if tabular else {}, None, ""
     own, keys = table.pop("function"), [key for key in table if key not in ModelTable.model_fields]
     settings = {key: table.pop(key) for key in keys}
     model = problem.setup.model if problem else model_for(own, dict.fromkeys(names, 0.0), settings)
+    model = getattr(surrogate_of(model.function), "solver", None) or model
     return table, model, fingerprint([own, problem.settings if problem else settings])
 
 
@@ -132,7 +136,10 @@ def study_from(given: Any, keys: Mapping[str, Any], path: Path, out: Path | None
             isinstance(own, str) for own in names
         ):
             raw["analyses"] = {name: {} for name in names}
+        file = runs.get("file") if isinstance(runs := raw["model"].get("runs"), Mapping) else None
         raw = as_plain(raw | {"sweep": _swept(raw.get("sweep", {}))}, tables=True) | {"inputs": inputs}
+        if file is not None:  # a table stays one
+            raw["model"]["runs"]["file"] = file
         table = checked_study(raw, own_model=model is not None)
     if model is not None:
         own = source["function"] if isinstance(source, Mapping) and "function" in source else source
@@ -144,11 +151,14 @@ def study_from(given: Any, keys: Mapping[str, Any], path: Path, out: Path | None
         }
     if rows is not None:
         raw["cases"]["file"] = Given(rows, "")
+    if is_table(file):
+        raw["model"]["runs"] = raw["model"]["runs"] | {"file": Given(as_frame(file), "")}
     labels = (problem.units, problem.descriptions) if problem else ({}, {})
+    calls = problem.surrogate.calls if problem and isinstance(problem.surrogate, Shared) else {}
     return assembled(
         path,
         pformat(_words(raw), width=110, sort_dicts=False),
         table,
         out,
-        Python(model, code, rows, *labels),
+        Python(model, code, rows, *labels, calls),
     )

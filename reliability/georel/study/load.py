@@ -5,7 +5,7 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,11 @@ from georel.errors import GeorelError, InputError, ModelError, located
 from georel.execution.stopping import WorkLost
 from georel.files.text import read_text
 from georel.problem.signature import Formulas, as_model, configured, load_model, signature_of
+from georel.problem.surrogate import Shared, shared_for, surrogate_of
 from georel.program.definition import Program
 from georel.program.files import digest
 from georel.program.model import ProgramModel
+from georel.runs.definition import Runs
 from georel.study import cases
 from georel.study.cases import Case
 from georel.study.dependencies import listed, plain, relative
@@ -26,6 +28,7 @@ from georel.study.inputs import read_input
 from georel.study.model_file import ModelFile
 from georel.study.schema import (
     PROGRAM_KEYS,
+    RUNS_KEYS,
     TOP_KEYS,
     Analysis,
     StudyTable,
@@ -37,18 +40,25 @@ from georel.study.schema import (
 
 @dataclass(frozen=True)
 class Python:
-    """What a study from Python has beyond a file's tables. `code` is the fingerprint of its `model`."""
+    """What a study from Python has beyond a file's tables. `code` is the fingerprint of its `model`.
+
+    `calls` are those that the surrogate of a problem has made already.
+    """
 
     model: Model | None
     code: str
     rows: Any
     units: Mapping[str, str]
     descriptions: Mapping[str, str]
+    calls: dict[str, list[Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Study:
-    """With no file, `path` only names it in messages and gives its folder, and `text` describes it."""
+    """With no file, `path` only names it in messages and gives its folder, and `text` describes it.
+
+    `shared` is any surrogate that all its cases are run on.
+    """
 
     path: Path
     text: str
@@ -59,12 +69,18 @@ class Study:
     dimensions: list[Dimension]
     cases: list[Case]
     python: Python | None = None
+    shared: Shared | None = None
+
+    @property
+    def runs(self) -> Runs | None:
+        return self.shared.source if self.shared and isinstance(self.shared.source, Runs) else None
 
     @property
     def runs_users_code(self) -> bool:
         """Whether its model is a function that may change during the run, or end its process."""
         own = self.python and self.python.model and not (self.model.name or self.program)
-        return self.model_file is not None or bool(own and not isinstance(self.model.function, Formulas))
+        own = self.model_file is not None or (own and not isinstance(self.model.function, Formulas))
+        return bool(own and not self.shared)
 
     @cached_property
     def data_hashes(self) -> dict[Path, str]:
@@ -86,6 +102,8 @@ class Study:
     def _listed_hashes(self) -> dict[Path, str]:
         if self.program:
             return dict(self.program.deck.sources)
+        if self.runs:
+            return {file: digest(file) for file in self.runs.shared.files}
         return {file: digest(file) for file in listed(self.table.model.files, self.folder)}
 
     def model_hashes(self) -> dict[Path, str]:
@@ -108,22 +126,28 @@ class Study:
             raise type(error)(f"{self.path}: {case and f'{case}: '}{error}") from error.__cause__
 
 
-def _program(table: StudyTable, folder: Path, out: Path | None) -> Model:
+def _solver(table: StudyTable, folder: Path, out: Path | None) -> Model:
     """Calls are saved where the study says, or else in the output folder, or else beside the study."""
-    given = table.model.model_dump(include={*PROGRAM_KEYS, "limit_states", "files"}, exclude_none=True)
-    given.setdefault("calls", "georel-calls" if out is None else out.absolute() / "calls")
+    given = table.model.model_dump(include={*PROGRAM_KEYS, *RUNS_KEYS}, exclude_none=True)
+    given, calls = (
+        {"limit_states": {}, "folder": folder, **given},
+        out.absolute() / "calls" if out else "georel-calls",
+    )
     try:
-        program = Program(**{"outputs": {}, "limit_states": {}, **given}, folder=folder)
-        return program.for_inputs(dict.fromkeys(table.inputs, 0.0))
+        if runs := table.model.runs:
+            return Runs(**dict(runs), **given).for_inputs(dict.fromkeys(table.inputs, 0.0))
+        return Program(**{"outputs": {}, "calls": calls, **given}).for_inputs(
+            dict.fromkeys(table.inputs, 0.0)
+        )
     except InputError as error:
-        keyed = str(error).startswith((*PROGRAM_KEYS, "limit_states", "files"))
+        keyed = str(error).startswith((*PROGRAM_KEYS, *RUNS_KEYS, "runs"))
         raise InputError(f"{'model.' * keyed}{error}") from None
 
 
 def _model(table: StudyTable, folder: Path, out: Path | None) -> tuple[Model, ModelFile | None]:
     given = table.model
-    if given.command is not None:
-        return _program(table, Path(os.path.realpath(folder)), out), None
+    if given.command is not None or given.runs:
+        return _solver(table, Path(os.path.realpath(folder)), out), None
     if given.function is not None:
         file = ModelFile(given.function, folder, given.files)
         return file.model(), file
@@ -137,16 +161,38 @@ def _model(table: StudyTable, folder: Path, out: Path | None) -> tuple[Model, Mo
     return configured(model, given.model_extra or {}), None
 
 
+def _shared(table: StudyTable, model: Model, python: Python) -> Shared | None:
+    if own := surrogate_of(model.function):
+        return own.shared
+    try:
+        shared = shared_for(False if table.model.surrogate is None else table.model.surrogate, model, {})
+    except InputError as error:
+        raise InputError(f"model.{error}") from None
+    return replace(shared, calls=python.calls) if isinstance(shared, Shared) else None
+
+
 def _cases(
-    table: StudyTable, model: Model, folder: Path, dimensions: list[Dimension], python: Python
+    table: StudyTable,
+    model: Model,
+    folder: Path,
+    dimensions: list[Dimension],
+    python: Python,
+    surrogate: Shared | None,
 ) -> Iterator[Case]:
     """Each entry of [inputs] is read once, however many cases share it, since a fit to data takes time."""
     options = table.model_dump(include={"service_life", "observations"}, exclude_defaults=True)
     options |= table.model.model_dump(include={"on_invalid", "vectorized"})
     options["correlations"] = [own.model_dump() for own in table.correlations]
     shared, domain = (
-        json.dumps([table.model.model_dump(), options, *filter(None, [python.code])], default=str),
+        json.dumps(
+            [table.model.model_dump(exclude={"runs"}), options, *filter(None, [python.code])], default=str
+        ),
         table.domain.model_dump(),
+    )
+    options |= (
+        {"surrogate": surrogate, "settings": surrogate.settings}
+        if surrogate and surrogate.source is model
+        else {}
     )
     read: dict[str, tuple[Any, list[Path]]] = {}
     fits: dict[str, Any] = {}
@@ -191,11 +237,11 @@ def assembled(
 ) -> Study:
     folder, given = path.parent, python or Python(None, "", None, {}, {})
     try:
-        dear = table.model.command is not None or isinstance(
-            getattr(given.model, "function", None), ProgramModel
-        )
-        analyses = read_analyses(table, dear)
+        own = getattr(given.model, "function", None)
+        dear = table.model.command is not None or isinstance(own, ProgramModel)
+        analyses = read_analyses(table, dear and not table.model.surrogate)
         model, file = (given.model, None) if given.model else _model(table, folder, out)
+        shared = _shared(table, model, given)
         signature = signature_of(model.function)
         current = {**dict.fromkeys(signature.names), **signature.defaults, **table.inputs}
         for key in set(TOP_KEYS).intersection(table.inputs).difference(signature.names):
@@ -207,11 +253,11 @@ def assembled(
             source = folder / rows.file if given.rows is None else given.rows
             dimensions.append(cases.listed(source, current, units, rows.weight, **rows.reading))
         dimensions += cases.swept(table.sweep, list(current))
-        built = list(_cases(table, model, folder, dimensions, given))
+        built = list(_cases(table, model, folder, dimensions, given, shared))
         if (first := built[0].error) and all(case.error for case in built):
             raise first
         if not table.analyses and not any(case.error or case.problem.setup.space.dimension for case in built):
             analyses = {"evaluate": analyses["evaluate"]}
     except GeorelError as error:
         raise type(error)(f"{path}: {error}") from error.__cause__
-    return Study(path, text, table, model, file, analyses, dimensions, built, python)
+    return Study(path, text, table, model, file, analyses, dimensions, built, python, shared)

@@ -19,9 +19,10 @@ from georel.analyses.code_rounds import designed
 from georel.analyses.designs import Designs
 from georel.analyses.overview import affordable_samples, overview, shown_case
 from georel.analyses.partial_factors import NAME as PARTIAL_FACTORS
-from georel.analyses.partial_factors import calibrated, check_code
+from georel.analyses.partial_factors import calibrated, case_weights, check_code
 from georel.analyses.records import Outcome, Record, stack
 from georel.analyses.running import check_problem
+from georel.analyses.training import holding, train
 from georel.errors import GeorelError, InputError, ModelError, located
 from georel.events.margins import Margins
 from georel.execution import clusters
@@ -33,9 +34,11 @@ from georel.preparation.surrogate import check_step
 from georel.problem.costs import costs_of
 from georel.problem.definition import Problem
 from georel.problem.intent import target_doubt
+from georel.program.call import CallStore
 from georel.results.file import FORMAT_VERSION
 from georel.results.notebook import show_as_tables
 from georel.results.reading import Reading
+from georel.runs.calls import Saving
 from georel.study import rule
 from georel.study.cases import WEIGHT
 from georel.study.effects import without_effect
@@ -176,6 +179,57 @@ def _overview(work: Work, groups: dict[str, xr.Dataset]) -> dict[str, str]:
     return {}
 
 
+def shared_scope(
+    study: Study,
+) -> tuple[dict[str, Problem], list[tuple[str, dict[str, Any]]], int, list[float]]:
+    """The sound cases, the analyses, the seed and the cases' weights, which one surrogate has to serve."""
+    pairs = [
+        own
+        for own in zip(study.cases, case_weights(study.dimensions).tolist(), strict=True)
+        if not own[0].error
+    ]
+    analyses = [(own.kind, own.options) for own in study.analyses.values()]
+    return (
+        {case.name: case.problem for case, _ in pairs},
+        analyses,
+        study.table.seed,
+        [own for _, own in pairs],
+    )
+
+
+def train_surrogate(study: Study, say: Callable[[str], None] | None = None) -> None:
+    """Once, for all the cases and the analyses. Options that need the model are then checked on it."""
+    assert study.shared is not None
+    with study.locating():
+        train(*shared_scope(study))
+    with holding(study.shared):
+        check_analyses(study)
+    if say:
+        say(f"Every analysis is run on one surrogate, from {len(study.shared.fit.runs):,} runs.")
+
+
+def _saving(study: Study, out: Path | None, fresh: bool, retry_failed: bool) -> Saving | None:
+    """A function's calls are saved in the output folder, as a program's are."""
+    if out is None:
+        return None
+    store, own = CallStore(out.absolute() / "calls"), study.table.model
+    if fresh:
+        store.clear()
+    hashes = {study.relative(file): found for file, found in study.model_hashes().items()}
+    named = own.model_dump(include={"name", "function", "limit_states", *(own.model_extra or {})})
+    built_in = versions()["georel"] * bool(own.name)
+    code = ascii(
+        [
+            hashes,
+            named,
+            built_in,
+            study.python and study.python.code,
+            getattr(study.model.function, "fingerprint", {}),
+        ]
+    )
+    return Saving(store, code, study.folder, study.model_file, retry_failed)
+
+
 def execute(
     study: Study,
     out: Path | None,
@@ -192,13 +246,21 @@ def execute(
     # Some checks call the model. Where one case must not be able to end the run, they wait for a sound one.
     wary = study.table.time_limit is not None or (remote and len(study.cases) > 1)
     wary &= study.runs_users_code
-    check_analyses(study, calling=not wary)
-    with nullcontext() if out is None else opened(out, fresh) as store:
+    check_analyses(study, calling=not (wary or study.shared))
+    if study.runs:
+        train_surrogate(study)
+    with ExitStack() as stack:
+        store = None if out is None else stack.enter_context(opened(out, fresh))
+        if study.shared and not (study.runs or study.program):
+            study.shared.saving = _saving(study, out, fresh, retry_failed)
         if fresh:
             _forget_calls(study, say)
         if retry_failed:
             _forget_failed_calls(study, say)
         with clusters.cluster(cluster or "threads", workers) if chosen else nullcontext():
+            if study.shared:
+                train_surrogate(study, say)
+                stack.enter_context(holding(study.shared))
             with study.locating():
                 work = Work(study, store, say)
             if wary:
@@ -220,7 +282,9 @@ def _forget_calls(study: Study, say: Callable[[str], None]) -> None:
 
 
 def _forget_failed_calls(study: Study, say: Callable[[str], None]) -> None:
-    if study.program is None:
+    if study.shared and study.shared.saving:
+        say("Any call of the function that failed will be made again where it is needed.")
+    elif study.program is None:
         say("The study has no program, so there is no call to retry. Failed cases are always run again.")
     elif count := study.program.deck.launcher.forget_failed():
         say(f"{count:,} failed call{'s' * (count > 1)} will be made again where needed. The rest are kept.")
@@ -229,7 +293,7 @@ def _forget_failed_calls(study: Study, say: Callable[[str], None]) -> None:
 
 
 @contextmanager
-def _loaded(given: Any, keys: Mapping[str, Any], out: Path | None) -> Iterator[Study]:
+def loaded(given: Any, keys: Mapping[str, Any], out: Path | None) -> Iterator[Study]:
     """A process has one module of each name, so other model files wait for one that imports its own."""
     saved = isinstance(given, str | PathLike)
     path = Path(given if saved else "study")
@@ -278,5 +342,5 @@ def run_study(
     keys = {"sweep": sweep, "cases": cases, "analyses": analyses, "title": title, "seed": seed}
     keys |= {"target_beta": target_beta, "target_period": target_period, "time_limit": time_limit}
     show_as_tables()
-    with _loaded(study, {key: own for key, own in keys.items() if own is not None}, folder) as loaded:
-        return execute(loaded, folder, where, workers, fresh, retry_failed)[0].tree
+    with loaded(study, {key: own for key, own in keys.items() if own is not None}, folder) as own:
+        return execute(own, folder, where, workers, fresh, retry_failed)[0].tree

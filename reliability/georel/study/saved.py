@@ -76,6 +76,7 @@ class SavedWork:
             **{f"the code of {m.partition('.')[0]}": _package_hash(m) for m in {"georel", module}},
             **{study.relative(file): found for file, found in study.model_hashes().items()},
             **getattr(study.model.function, "fingerprint", {}),
+            **({"the surrogate's runs": study.shared.fit.digest} if study.shared else {}),
         }
         self._origin = _hash(sorted(self._code.items()))
         self._earlier = store is not None and any(store.folder.iterdir())

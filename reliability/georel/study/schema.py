@@ -21,11 +21,29 @@ _DEFAULT_ANALYSES = ("evaluate", "failure_probability", "form", "sobol")
 _FEWER_ANALYSES = ("evaluate", "failure_probability")
 """The default for a program, a service life or observations, where each analysis costs more."""
 PROGRAM_KEYS = ("command", "templates", "points", "outputs", "timeout", "error_pattern", "calls")
+RUNS_KEYS = ("templates", "points", "files", "limit_states")
 TOP_KEYS = ("title", "seed", "target_beta", "time_limit", "service_life", "target_period")
 
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class FileTable(Table):
+    encoding: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """How to read the file that it names."""
+        return self.model_dump(include=set(FileTable.model_fields))
+
+
+class RunsTable(FileTable):
+    file: Any
+    inputs: list[str]
+    outputs: list[str]
 
 
 class ModelTable(Table):
@@ -46,6 +64,8 @@ class ModelTable(Table):
     timeout: float | None = None
     error_pattern: str | None = None
     calls: str | None = None
+    runs: RunsTable | None = None
+    surrogate: Any = None
 
 
 class DomainTable(Table):
@@ -61,17 +81,6 @@ class CorrelationTable(Table):
     between: list[str] = Field(min_length=2, max_length=2)
     rho: float | None = None
     rank: float | None = None
-
-
-class FileTable(Table):
-    encoding: str | None = None
-    sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
-
-    @property
-    def reading(self) -> dict[str, Any]:
-        """How to read the file that it names."""
-        return self.model_dump(include=set(FileTable.model_fields))
 
 
 class CasesTable(FileTable):
@@ -168,11 +177,19 @@ def _check_kind(model: ModelTable) -> None:
         refuse_settings(model)
     if model.command is None:
         for key in (key for key in PROGRAM_KEYS if getattr(model, key) is not None):
-            raise InputError(f"model.{key} belongs to an external program, so the model needs a command too.")
-    last = model.limit_states if model.command is None else model.command
-    if sum(kind is not None for kind in (model.name, model.function, last)) != 1:
+            if not (model.runs and key in RUNS_KEYS):
+                raise InputError(
+                    f"model.{key} belongs to an external program, so the model needs a command too."
+                )
+    alone = model.limit_states if model.command is None and model.runs is None else None
+    if sum(kind is not None for kind in (model.name, model.function, model.command, model.runs, alone)) != 1:
         raise InputError(
-            "model: give exactly one of name, function and limit_states, or a command with its limit_states."
+            "model: give exactly one of name, function and limit_states, or a command or runs with its "
+            "limit_states."
+        )
+    if model.runs and model.surrogate not in (None, True):
+        raise InputError(
+            "model.surrogate: a table of runs always has a surrogate, and no options. Leave it out."
         )
 
 

@@ -15,7 +15,7 @@ from scipy.linalg import cholesky, lapack
 from scipy.special import log_ndtr
 
 from georel.contract import Array
-from georel.reliability.active_learning.features import Features
+from georel.reliability.active_learning.features import Terms
 from georel.reliability.active_learning.gaussian_process import GaussianProcess, Kernel, Warp, most_probable
 
 _SWEEPS = 40
@@ -105,7 +105,7 @@ class Classifier(GaussianProcess):
     @classmethod
     def of(
         cls,
-        features: Features,
+        features: Terms,
         known: Array,
         valid: Any,
         guide: GaussianProcess | None,

@@ -6,7 +6,7 @@ mean. Every call and every sample has the whole field, and what the averages mis
 surrogate cannot explain, which stays in its doubt.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -19,13 +19,16 @@ from georel.reliability.active_learning.view import View
 
 ZONES = 12
 CELLS = 192
-KINDS = 6
-"""Of trend terms: normals and values by cell, the same by zone, squares by cell, and sums of squares."""
+KINDS = 8
+"""Of trend terms: normals and values by cell, the same by zone, squares by cell, sums of squares, and any
+products of two zones, and of more."""
 _PILOT = 400
 _FAR = 1e3
 """Values are cut off at this many standard deviations, since a heavy tail can overflow."""
 
 Labels = NDArray[np.intp]
+Values = Callable[[str, Array], Array]
+"""From an input's name and its normals to its values."""
 
 
 def _clusters(samples: Array, most: int) -> Labels:
@@ -52,7 +55,7 @@ def _means(labels: Labels) -> sparse.csr_array:
 
 
 @dataclass(frozen=True)
-class _Pooling:
+class Pooling:
     """One field's averages: its points into cells, and its cells into zones."""
 
     cells: sparse.csr_array
@@ -60,34 +63,33 @@ class _Pooling:
     zone_of_cell: Labels
 
     @classmethod
-    def of(cls, samples: Array) -> "_Pooling":
+    def of(cls, samples: Array) -> "Pooling":
         cells = _means(_clusters(samples, CELLS))
         labels = _clusters(cells @ samples, ZONES)
         return cls(cells, _means(labels), labels)
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
+class Terms:
     """Rows of numbers for each section of each sample: first the zones, then the terms of the trend.
 
     A random variable is a zone of one point. `kind` and `zone` say what each term is, and where it lies. The
-    sums of squares lie in no one zone, and have the number after the last. The coordinates in `pinned` are
-    held at those values.
+    sums of squares lie in no one zone, and have the number after the last.
     """
 
-    view: View
-    pooling: Mapping[str, _Pooling]
+    values: Values
+    pooling: Mapping[str, Pooling]
     zones: int
     kind: Labels
     zone: Labels
     centre: Array
     scale: Array
-    pinned: Mapping[int, float] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, view: View, rng: np.random.Generator) -> "Features":
-        pilot = view.normals(rng.standard_normal((view.dimension, _PILOT)))
-        pooling = {name: _Pooling.of(u[:, u.shape[1] // 2]) for name, u in pilot.items() if len(u) > 1}
+    @staticmethod
+    def scaled(
+        values: Values, pooling: Mapping[str, Pooling], pilot: Mapping[str, Array], sections: int
+    ) -> "Terms":
+        """To the spread of the normals `pilot`, which are as (point, section, sample)."""
         singles = len(pilot) - len(pooling)
         blocks: list[tuple[int, Labels, Array]]
         zones, blocks = singles, [(kind, np.arange(singles), np.ones(singles)) for kind in (0, 1, 4)]
@@ -99,27 +101,41 @@ class Features:
         blocks.append((5, np.full(1 + len(pooling), zones), np.ones(1 + len(pooling))))
         kind = np.concatenate([np.full(len(where), number) for number, where, _ in blocks])
         zone, sharing = (np.concatenate([block[part] for block in blocks]) for part in (1, 2))
-        raw = _raw(view, pooling, pilot, view.sections)
+        raw = _raw(values, pooling, pilot, sections)
         spread = raw.std(axis=1) * np.sqrt(np.concatenate([np.ones(zones), sharing]))
         moves = spread > 1e-12 * np.abs(raw).max(axis=1)
         scale = np.divide(1, spread, out=np.zeros(len(raw)), where=moves)
-        return cls(view, pooling, zones, kind, zone, raw.mean(axis=1)[:, None], scale[:, None])
+        return Terms(values, pooling, zones, kind, zone, raw.mean(axis=1)[:, None], scale[:, None])
+
+    def of_normals(self, normals: Mapping[str, Array], sections: int) -> Array:
+        rows = _raw(self.values, self.pooling, normals, sections)
+        rows -= self.centre
+        rows *= self.scale
+        return np.clip(rows, -_FAR, _FAR, out=rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Features(Terms):
+    """The terms of points in a view's normal space. The coordinates in `pinned` are held at those values."""
+
+    view: View
+    pinned: Mapping[int, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, view: View, rng: np.random.Generator) -> "Features":
+        pilot = view.normals(rng.standard_normal((view.dimension, _PILOT)))
+        pooling = {name: Pooling.of(u[:, u.shape[1] // 2]) for name, u in pilot.items() if len(u) > 1}
+        return cls(**vars(Terms.scaled(view.values, pooling, pilot, view.sections)), view=view)
 
     def __call__(self, u: Array) -> Array:
         """As (feature, section and sample), with the sample changing fastest."""
-        return self.of_normals(self.view.normals(self.pin(u)))
+        return self.of_normals(self.view.normals(self.pin(u)), self.view.sections)
 
     def pin(self, u: Array) -> Array:
         if self.pinned:
             u = u.copy()
             u[list(self.pinned)] = np.array([*self.pinned.values()])[:, None]
         return u
-
-    def of_normals(self, normals: Mapping[str, Array], sections: int | None = None) -> Array:
-        rows = _raw(self.view, self.pooling, normals, sections or self.view.sections)
-        rows -= self.centre
-        rows *= self.scale
-        return np.clip(rows, -_FAR, _FAR, out=rows)
 
     @cached_property
     def directions(self) -> Array:
@@ -135,7 +151,9 @@ class Features:
         return np.asarray(slopes[:, lengths > 1e-9] / lengths[lengths > 1e-9])
 
 
-def _raw(view: View, pooling: Mapping[str, _Pooling], normals: Mapping[str, Array], sections: int) -> Array:
+def _raw(
+    value_of: Values, pooling: Mapping[str, Pooling], normals: Mapping[str, Array], sections: int
+) -> Array:
     """The features before they are scaled, in the order that `Features.of` labels."""
     columns = sections * next(iter(normals.values())).shape[2]
 
@@ -149,10 +167,10 @@ def _raw(view: View, pooling: Mapping[str, _Pooling], normals: Mapping[str, Arra
 
     singles = [name for name in normals if name not in pooling]
     single = stacked([normals[name] for name in singles])
-    zones, terms = [single], [single, stacked([view.values(n, normals[n]) for n in singles]), single**2]
+    zones, terms = [single], [single, stacked([value_of(n, normals[n]) for n in singles]), single**2]
     squares = [terms[2].sum(axis=0)]
     for name, pool in pooling.items():
-        cells, values = (pool.cells @ flat(own) for own in (normals[name], view.values(name, normals[name])))
+        cells, values = (pool.cells @ flat(own) for own in (normals[name], value_of(name, normals[name])))
         zones.append(pool.zones @ cells)
         terms += [cells, values, cells**2, zones[-1], pool.zones @ values]
         squares.append(terms[-3].sum(axis=0))

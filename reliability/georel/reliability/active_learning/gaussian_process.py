@@ -19,11 +19,20 @@ from scipy.linalg import cholesky, lapack
 from scipy.optimize import minimize
 
 from georel.contract import Array
-from georel.reliability.active_learning.features import KINDS, Features
+from georel.reliability.active_learning.features import KINDS, Terms
 
 _WARP, _SCATTER, _CURVED, _ROUGHNESS, _KIND = range(5)
 """Places in the vector of settings, all logarithms. Each zone's roughness and weight follow the kinds."""
 _ITERATIONS = 30
+
+
+def usual_settings(zones: int, **changes: float) -> Array:
+    """The prior's, but for any `warp`, `scatter`, `curved` or `roughness`, and the `trend`'s weights."""
+    places: dict[str, Any] = {"warp": _WARP, "scatter": _SCATTER, "curved": _CURVED, "roughness": _ROUGHNESS}
+    settings, places["trend"] = _prior(zones)[0], slice(_KIND, _KIND + KINDS)
+    for name, value in changes.items():
+        settings[places[name]] = value
+    return settings
 
 
 def _prior(zones: int) -> tuple[Array, Array, Array, Array]:
@@ -34,7 +43,7 @@ def _prior(zones: int) -> tuple[Array, Array, Array, Array]:
         (-9.0, 4.0, -16.0, 1.0),
         (-0.5, 2.5, -12.0, 6.0),
         (rough, 1.5, rough - 4, rough + 6),
-        *[(weight - lower, 3.0, -22.0, 4.0) for lower in (1, 1, 1, 1, 4, 4)],
+        *[(weight - lower, 3.0, -22.0, 4.0) for lower in (1, 1, 1, 1, 4, 4, 4, 8)],
         *[(0.0, 1.5, -8.0, 5.0)] * zones,
         *[(0.0, 2.0, -10.0, 6.0)] * (zones + 1),
     ]
@@ -59,6 +68,9 @@ class Warp:
     def __call__(self, margins: Array) -> Array:
         return np.arcsinh(margins / self.knee) / self.spread
 
+    def inverse(self, warped: Array) -> Array:
+        return self.knee * np.sinh(np.clip(warped * self.spread, -60, 60))
+
 
 def _centred(margins: Array, setting: float) -> tuple[Array, float]:
     """The warped margins less their mean, and the log of the map's Jacobian."""
@@ -71,7 +83,7 @@ def _centred(margins: Array, setting: float) -> tuple[Array, float]:
 class Kernel:
     """The covariance that a vector of settings stands for."""
 
-    features: Features
+    features: Terms
     settings: Array
 
     @cached_property
@@ -129,7 +141,7 @@ class Kernel:
         return np.concatenate(gradient)
 
 
-def _misfit(features: Features, known: Array, margins: Array, settings: Array) -> tuple[float, Array]:
+def misfit_of(features: Terms, known: Array, margins: Array, settings: Array) -> tuple[float, Array]:
     """Minus the log of the likelihood, and its gradient."""
     kernel = Kernel(features, settings)
     covariance = kernel(known, known) + kernel.scatter(known) * np.eye(len(margins))
@@ -180,13 +192,17 @@ class GaussianProcess:
 
     @classmethod
     def fit(
-        cls, features: Features, known: Array, margins: Array, earlier: "GaussianProcess | None", afresh: bool
+        cls, features: Terms, known: Array, margins: Array, earlier: "GaussianProcess | None", afresh: bool
     ) -> "GaussianProcess":
         settings = _prior(features.zones)[0]
         if np.ptp(margins):  # equal margins show nothing about the function, least of all that it is flat
             settings = most_probable(
-                partial(_misfit, features, known, margins), features.zones, earlier, afresh
+                partial(misfit_of, features, known, margins), features.zones, earlier, afresh
             )
+        return cls.given(features, known, margins, settings)
+
+    @classmethod
+    def given(cls, features: Terms, known: Array, margins: Array, settings: Array) -> "GaussianProcess":
         kernel = Kernel(features, settings)
         scatter = kernel.scatter(known)
         root = cholesky(kernel(known, known) + scatter * np.eye(len(margins)), lower=True)

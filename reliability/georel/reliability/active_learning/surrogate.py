@@ -11,6 +11,7 @@ from georel.events.event import Event, surrogate
 from georel.events.margins import Margins
 from georel.problem.observations import Survived
 from georel.problem.timeline import YEAR
+from georel.reliability.active_learning.features import Features
 from georel.reliability.active_learning.loop import Learning
 from georel.reliability.active_learning.training import Training
 from georel.reliability.active_learning.view import YEARS
@@ -22,6 +23,7 @@ _VALUES = 2**17
 class _Learnt(Margins):
     """Each margin is the mean of its process, which is zero where the model's is. It is cheap to call."""
 
+    features: Features = field(kw_only=True)
     training: Sequence[Training] = ()
     settings: Mapping[str, float] = field(default_factory=dict)
     dear = external = False
@@ -36,7 +38,7 @@ class _Learnt(Margins):
         held: Mapping[str, Any] | None = None,
     ) -> Array:
         processes = [[own.process for own in state.surrogates()] for state in self.training]
-        features, sections = processes[0][0].kernel.features, self.inputs.sections if section is None else 1
+        features, sections = self.features, self.inputs.sections if section is None else 1
         settings = {**self.settings, **({YEARS: held[YEAR]} if held and YEAR in held else {})}
         arranged = features.view.arranged(normals, settings, count)
         margins = np.empty((len(processes), sections, count))
@@ -54,6 +56,7 @@ def learnt_event(event: Event, run: Learning, settings: Mapping[str, float]) -> 
     keys = [own.observation.key for own in event.observed if isinstance(own.observation, Survived)]
     parts = (run.training[start : start + size] for start in range(0, len(run.training), size))
     first, *others = (
-        _Learnt(model.problem, model.function, model.inputs, model.names, p, settings) for p in parts
+        _Learnt(model.problem, model.function, model.inputs, model.names, p, settings, features=run.features)
+        for p in parts
     )
     return surrogate(event, first, dict(zip(keys, others, strict=True)))

@@ -1,0 +1,282 @@
+"""What some analyses still need of a surrogate, and the batch of runs that would give it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+import georel
+from georel.analyses.surrogate_error import half_widths, rough_sobol, spread_doubt
+from georel.design.load_combinations import with_leading
+from georel.design.root_finding import scan_points
+from georel.errors import located
+from georel.events.event import Event
+from georel.events.margins import Margins
+from georel.execution.executor import Executor, current_executor, using
+from georel.fields.space import generator
+from georel.preparation.compilation import resolution_of
+from georel.problem.definition import Problem
+from georel.reliability.job import Job
+from georel.reliability.updating import update
+from georel.runs import coverage, selection
+from georel.runs.assessment import FARTHEST, assess, factor, ordinary
+from georel.runs.candidates import Candidates, State, some_years, survived
+from georel.runs.fit import Fit, fewest_runs
+from georel.runs.readings import Reader
+from georel.runs.run import Columns, joined
+from georel.runs.verdict import NominalError, too_few
+
+SETTLED, SETTLED_SHARE, SETTLED_NOMINAL = 1.15, 0.015, 0.02
+"""The surrogate's error at which runs may stop: in pf, in a Sobol index, and in a nominal resistance."""
+_SENSITIVITIES = ("sobol", "shapley", "morris", "polynomial_chaos")
+_SPREAD = 18
+"""The most problems over which runs are spread to fill the space."""
+_POOL, _REACH = 1500, 3.0
+_AT_ONCE = 4
+"""A batch serves this many unsettled designs. The rest wait for a later one."""
+_LOOSE: dict[str, dict[str, Any]] = {
+    "calibrate": {"target_cov": 0.1},
+    "partial_factors": {"target_cov": 0.1},
+    "risk": {"max_evaluations": 10**6},
+}
+
+
+class Need(NamedTuple):
+    """One result's doubt. `runs` must be made, and the others are chosen among `candidates`."""
+
+    words: str
+    settled: bool
+    runs: Sequence[Candidates] = ()
+    candidates: Sequence[Candidates] = ()
+    beta: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """Reads the fields as the solver and its surrogate will, so one grid serves both. It runs nothing."""
+
+    problem: Problem
+    readers: Sequence[Reader]
+    others: Any = None
+
+    def rehearse(self, /, **values: Any) -> None:
+        assert self.problem.surrogate_model is not None
+        for reader in self.readers:
+            reader(self.problem.surrogate_model, values)
+        if self.others:
+            self.others(**values)
+
+    __call__ = rehearse
+
+
+def _interleaved(count: int) -> list[int]:
+    """The ends first, and then the rest in an order that covers the range early."""
+    rest = generator((0, "cases")).permutation(max(count - 2, 0)) + 1
+    return list(dict.fromkeys([0, count - 1, *rest.tolist()]))
+
+
+@dataclass(eq=False)
+class Scope:
+    """The problems that share a surrogate, by name, and the analyses of them as (kind, options)."""
+
+    problems: Mapping[str, Problem]
+    analyses: Sequence[tuple[str, Mapping[str, Any]]]
+    seed: int = 0
+    weights: Sequence[float] | None = None
+    spread: list[Problem] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._names = [list(self.problems)[index] for index in _interleaved(len(self.problems))]
+        cases = [self.problems[name] for name in self._names[:_SPREAD]]
+        ranges = {(o["solve_for"], *o["between"]): o for _, o in self.analyses if o.get("solve_for")}
+        levels = [(own, value) for own in ranges.values() for value in scan_points(*own["between"]).tolist()]
+        pairs = zip(range(min(len(cases) * len(levels), _SPREAD + len(levels))), cycle(cases), cycle(levels))
+        self.spread = cases + [_design(case, *level)[0] for _, case, level in pairs]
+
+    def _solved(self, name: str, kind: str, options: Mapping[str, Any], known: dict[int, Any]) -> list[float]:
+        """The designs that an analysis gives on the surrogate as it is, or else the ends of its range."""
+        given, problem = {**options, **_LOOSE[kind]}, self.problems[name]
+        with using(Executor(current_executor().stop)):
+            if kind != "partial_factors":
+                values = getattr(georel, kind)(problem, **given)["value"]
+            else:
+                if id(options) not in known:
+                    known[id(options)] = georel.partial_factors(self.problems, weights=self.weights, **given)
+                values = known[id(options)]["value"].sel(case=name)
+        found = np.ravel(values)
+        return [*found[np.isfinite(found)].tolist(), *list(options["between"]) * bool(np.isnan(found).any())]
+
+    def designs(self) -> Iterator[tuple[str, Problem, set[str], str | None]]:
+        """Each with its name, what is asked of it, and any one limit state that is aimed at."""
+        asked, known = (
+            {_asked(*own) for own in self.analyses if not own[1].get("solve_for")},
+            dict[int, Any](),
+        )
+        for name in self._names:
+            if asked:
+                yield name, self.problems[name], {part for own in asked for part in own}, None
+            for kind, options in (own for own in self.analyses if own[1].get("solve_for")):
+                for value in dict.fromkeys(self._solved(name, kind, options, known)):
+                    words = ", ".join(filter(None, [name, f"{options['solve_for']} = {value:.4g}"]))
+                    for problem in _design(self.problems[name], options, float(f"{value:.4g}")):
+                        yield words, problem, {"pf", "nominal"}, options.get("limit_state") or ""
+
+
+def _asked(kind: str, options: Mapping[str, Any]) -> tuple[str, ...]:
+    if kind in _SENSITIVITIES and options.get("of") != "failure":
+        return ("variance",)
+    return ("nominal",) if kind == "evaluate" else ("pf", "variance") if options.get("quantiles") else ("pf",)
+
+
+def _design(problem: Problem, options: Mapping[str, Any], value: float) -> list[Problem]:
+    """With each variable load leading in turn, if there are companions."""
+    with located(f"solve_for = '{options['solve_for']}' at {value:g}"):
+        design = problem.with_value(options["solve_for"], value)
+    companions = options.get("companions") or {}
+    return [with_leading(design, companions, name) for name in companions] or [design]
+
+
+@dataclass(eq=False)
+class Planner:
+    """Chooses runs for a scope. The first of the `readers` is the solver's. `others` rehearse the rest.
+
+    `states` are the limit states' names. `reasons` gathers any doubts about the grids that runs are drawn on.
+    """
+
+    scope: Scope
+    readers: Sequence[Reader]
+    states: tuple[str, ...]
+    others: Any = None
+    anywhere: bool = False
+    reasons: dict[str, None] = field(default_factory=dict)
+    _events: dict[Problem, Event] = field(default_factory=dict)
+
+    def event(self, problem: Problem) -> Event:
+        if (found := self._events.get(problem)) is None:
+            others = self.others(problem) if self.others else None
+            rehearsal = Margins(problem, Rehearsal(problem, self.readers, others), problem.setup, self.states)
+            resolution = resolution_of(Event.of(rehearsal), self.anywhere)
+            self.reasons |= dict.fromkeys(resolution.reasons.values())
+            found = Event.of(replace(rehearsal, function=problem.setup.model.function)).on(
+                replace(resolution.inputs)
+            )
+            self._events |= {problem: found} if problem in self.scope.spread else {}
+        return found
+
+    def _of_pf(self, job: Job, aimed: str | None) -> Iterator[Need]:
+        """Of a design that is solved for, only the limit states that matter to it."""
+        names = job.event.names
+        parts = [assess(job, i) for i, name in enumerate(names) if aimed not in names or name == aimed]
+        total = sum(own.pfs[0] for own in parts)
+        for own in (own for own in parts if aimed is None or own.pfs.max() >= 0.01 * total):
+            outside, moved = list(own.outside(FARTHEST)), factor(own.pfs)
+            remote = np.quantile(own.pfs, 0.975) + own.unseen < ndtr(-FARTHEST)
+            size = f"by a factor of {moved:.3g}" if moved < 1e3 else "by orders of magnitude"
+            words = f"the surrogate's error may move the pf of {own.state} {size}"
+            words = f"the pf of {own.state} is below {ndtr(-FARTHEST):.0e}" if remote else words
+            words += ", and its design point lies outside the runs" * bool(outside)
+            settled = not (outside or own.untried) and (remote or moved <= SETTLED)
+            beta = -float(ndtri(np.clip(own.pfs[0], ndtr(-FARTHEST), 0.5)))
+            yield Need(
+                words,
+                settled,
+                [run for _, run in outside],
+                () if remote else own.candidates,
+                beta * (not remote),
+            )
+
+    def _of_variance(self, job: Job) -> Need:
+        widest = max(float(own.max()) for own in half_widths(job, rough_sobol).values())
+        samples = ordinary(job, job.in_years(1).draw(job.key("ordinary"), 300))
+        samples.stakes[:] *= min(widest / SETTLED_SHARE, 2.0)
+        words = f"the surrogate's error may move a Sobol index by ±{widest:.3f}"
+        return Need(words, widest <= SETTLED_SHARE and not spread_doubt(job), (), [samples])
+
+    def _of_nominal(self, event: Event, only_outside: bool) -> Iterator[Need]:
+        for state, year in zip(event.names, event.nominal()[1], strict=True):
+            own = NominalError.of(event, state, year)
+            if own.outside or not (own.made or only_outside or own.share <= SETTLED_NOMINAL):
+                yield Need(f"the nominal margin of {state} is uncertain", False, [own.run])
+
+    def needs(self) -> dict[str, list[Need]]:
+        """By design: of them all, or until a few are found that are not settled."""
+        found, waiting = dict[str, list[Need]](), 0
+        for name, problem, asked, aimed in self.scope.designs():
+            event, own = self.event(problem), list[Need]()
+            if event.space.dimension and asked - {"nominal"}:
+                job = update(Job(event, Executor(current_executor().stop), self.scope.seed), 0.1)
+                if not (job.posterior and job.posterior.status == "failed"):
+                    own += self._of_pf(job, aimed) if "pf" in asked else []
+                    own += [self._of_variance(job)] if "variance" in asked else []
+            own += self._of_nominal(event, aimed is not None) if "nominal" in asked else []
+            found.setdefault(name, []).extend(own)
+            if (waiting := waiting + any(not need.settled for need in own)) >= _AT_ONCE:
+                break
+        return found
+
+    def _pool(self, reach: float, turn: int) -> list[Candidates]:
+        """Samples spread evenly to `reach` standard deviations, in each variable and each field's level."""
+        found, reader = list[Candidates](), self.readers[0]
+        for number, problem in enumerate(self.scope.spread):
+            event, rng = self.event(problem), generator((self.scope.seed, "space filling", turn, number))
+            behind = event.timeline.behind(reader.names)
+            rows = [
+                own.start for name, own in event.one_year.owners.items() if name.partition("/")[0] in behind
+            ]
+            states: list[State] = [*some_years(event, 8), *survived(event)]
+            count = max(_POOL // len(self.scope.spread) // len(states) // event.sections, 8)
+            for state in states:
+                u, wide = (
+                    rng.standard_normal((event.one_year.dimension, count)),
+                    rng.uniform(-1, 1, (len(rows), count)),
+                )
+                u[rows] = reach * wide / np.maximum(np.linalg.norm(wide, axis=0) / 1.2, 1)
+                found.append(
+                    Candidates(
+                        event, reader, state, u, rng.integers(event.sections, size=count), np.ones(count)
+                    )
+                )
+        return found
+
+    def nominal(self) -> Candidates:
+        return Candidates.one(self.event(self.scope.spread[0]), self.readers[0], 1, None, 0)
+
+    def first_runs(self) -> int:
+        """How many fill the space, before any goes where pf is in doubt."""
+        return max(fewest_runs(joined([own.columns for own in self._pool(_REACH, 0)])) + 1, 8)
+
+    def batch(
+        self,
+        fit: Fit | None,
+        needs: Sequence[Need],
+        earlier: Sequence[Columns],
+        pending: Sequence[Columns],
+        count: int,
+    ) -> list[Candidates]:
+        """`earlier` are all the runs so far, the `pending` ones too. The first of all is at nominal values.
+
+        A quarter of every batch goes on filling the space, to find ways to fail that no run has shown.
+        """
+        chosen = [self.nominal()] * (not earlier and count > 0)
+        for run in (run for need in needs for run in need.runs):
+            known = [*earlier, *(own.columns for own in chosen)]
+            lacking = run.u is None or not (pending or chosen) or coverage.outside(joined(known), run.columns)
+            if (
+                lacking
+                and len(chosen) < (count + 1) // 2
+                and not any(coverage.is_same(o, run.columns) for o in known)
+            ):
+                chosen.append(run)
+        quarter = (len(earlier) + count) // 4 - len(earlier) // 4
+        filling = max(quarter, self.first_runs() - len(earlier)) if fit and not too_few(fit) else count
+        if fit:
+            waiting = [need for need in needs if not need.settled and need.candidates] or needs
+            sets = [own for need in waiting for own in need.candidates]
+            taken = [*pending, *(own.columns for own in chosen)]
+            chosen += selection.most_informative(fit, sets, taken, count - len(chosen) - filling)
+        reach = float(np.clip(max((need.beta for need in needs), default=0.0) + 0.8, _REACH, 5.0))
+        known = [*earlier, *(own.columns for own in chosen)]
+        return chosen + selection.space_filling(self._pool(reach, len(earlier)), known, count - len(chosen))

@@ -1,0 +1,190 @@
+"""What a surrogate's error does to the pf of one limit state, and where more runs would lessen it.
+
+Subset simulation samples the region that fails in any but the most hopeful draws of the surrogate. Each draw
+k then has its own pf on those same samples,
+
+    pfₖ = P(possible failure) · P(failure in draw k | possible failure),
+
+and the middle 95% of the ratios pfₖ / pf is the surrogate's part of the interval (after Dubourg, Sudret and
+Bourinet 2011). Over a life the ratios are those of one draw of the yearly inputs.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from georel.contract import Array
+from georel.events.event import Event
+from georel.execution.executor import Executor
+from georel.reliability import subset_simulation as subset
+from georel.reliability.failure_modes import distinct, location
+from georel.reliability.form import locate
+from georel.reliability.job import Job
+from georel.reliability.year_survey import survey
+from georel.runs import coverage
+from georel.runs.candidates import Candidates, State, drawn_margins, fit_of, possible, some_years, survived
+
+FARTHEST = 6.0
+"""No run is asked for at more standard deviations than this, where pf is 1e-9."""
+_POPULATION, _KEPT, _LEVELS = 3000, 1500, 11
+_BEYOND = 0.35
+"""A run that is to bring a design point among the runs lies this many standard deviations past it."""
+_NEARLY = 0.8
+"""A design point that is further out than the nearest by more than this adds little to pf."""
+
+
+class DesignPoint(NamedTuple):
+    u: Array
+    section: int
+    year: int
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """`pfs` are by draw, after the mean's. If none fails, pf is below `unseen`.
+
+    `centre` is the middle of the inputs' distribution, and `untried` a doubt about the runs' spread.
+    """
+
+    event: Event
+    state: str
+    pfs: Array
+    unseen: float
+    design_points: Sequence[DesignPoint]
+    centre: Array
+    candidates: Sequence[Candidates]
+    untried: str
+
+    def at(self, point: DesignPoint, radius: float = np.inf, beyond: float = 0.0) -> list[Candidates]:
+        """In its year and in each survived event: at most `radius` from the centre, and then further out."""
+        length = max(float(np.linalg.norm(step := point.u - self.centre)), 1e-9)
+        u, reader = (
+            self.centre + step * (min(length, radius) + beyond) / length,
+            fit_of(self.event).solver.reader,
+        )
+        states: list[State] = [point.year, *survived(self.event)]
+        return [Candidates.one(self.event, reader, state, u, point.section) for state in states]
+
+    def outside(self, radius: float = np.inf) -> Iterator[tuple[str, Candidates]]:
+        """For each design point that is not among the runs: why, and the run that would help."""
+        fit = fit_of(self.event)
+        for point in self.design_points if fit.solver.uses[self.state] else ():
+            helpful = self.at(point, min(radius, FARTHEST), _BEYOND)
+            for own, run in zip(self.at(point, radius), helpful, strict=True):
+                if why := coverage.outside(fit.columns_for(self.state), own.columns):
+                    yield why, run
+
+
+def ratios(pfs: Array) -> tuple[float, float]:
+    """The ends of the surrogate's 95% interval, over the pf of its mean."""
+    if not pfs[0] > 0:
+        return 0.0, np.inf
+    lower, upper = np.quantile(pfs[1:], [0.025, 0.975]) / pfs[0]
+    return min(float(lower), 1.0), max(float(upper), 1.0)
+
+
+def factor(pfs: Array) -> float:
+    """By which the surrogate's error may move pf, either way."""
+    lower, upper = ratios(pfs)
+    return max(1 / lower if lower else np.inf, upper)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """Samples that each stand for the probability `weight`. Their `margins` are (draw, section, sample)."""
+
+    u: Array
+    weight: float
+    margins: dict[State, Array]
+
+    @classmethod
+    def of(cls, event: Event, index: int, run: subset.Run) -> "_Sample":
+        u = run.points if run.points.size else run.last
+        u = u[:, np.linspace(0, u.shape[1] - 1, min(u.shape[1], _KEPT // event.sections + 200)).astype(int)]
+        margins: dict[State, Array] = {year: drawn_margins(event, year, u)[index] for year in event.years}
+        margins |= {own: drawn_margins(event, own, u).min(axis=0) for own in survived(event)}
+        return cls(u, run.failures.moments()[0] / u.shape[1], margins)
+
+    @property
+    def failed(self) -> Array:
+        """By draw and sample: failure, having survived what was survived."""
+        years = [own.min(axis=1) <= 0 for state, own in self.margins.items() if isinstance(state, int)]
+        stood = [own.min(axis=1) > 0 for state, own in self.margins.items() if not isinstance(state, int)]
+        return np.asarray(np.all([np.any(years, axis=0), *stood], axis=0), float)
+
+    def candidates(self, event: Event, name: str, pf: float) -> Iterator[Candidates]:
+        """Each sample's stake is the chance that its sign is wrong. Near a sure surface, it is small."""
+        solver = fit_of(event).solver
+        for state, margins in self.margins.items():
+            sections, finite = margins[0].argmin(axis=0), margins[np.isfinite(margins)]
+            least, spread = margins.min(axis=1), float(finite.std()) if finite.size else 1.0
+            failing, sure = (least <= 0).mean(axis=0), np.abs(least[0]) / (0.1 * spread or 1.0)
+            stakes = (failing * (1 - failing) + 0.01 * ndtr(-sure) + 1e-6) * (self.weight or 1.0)
+            stakes /= max(pf, 4 * stakes.sum())
+            outputs = solver.uses[name] if isinstance(state, int) else solver.outputs
+            yield Candidates(event, solver.reader, state, self.u, sections, stakes, tuple(outputs))
+
+
+def _design_points(job: Job, index: int, sample: _Sample) -> list[DesignPoint]:
+    """Where the search finds none, the likeliest failing sample stands for it, or else the weakest."""
+    if modes := distinct(locate(job, index, 100).modes):
+        near = [mode for mode in modes[:6] if mode.design.equivalent < modes[0].design.equivalent + _NEARLY]
+        return [DesignPoint(location(job.event, mode), mode.section, mode.year) for mode in near]
+    years = {state: own[0] for state, own in sample.margins.items() if isinstance(state, int)}
+    least, failed = np.min([own.min(axis=0) for own in years.values()], axis=0), sample.failed[0] > 0
+    pick = int((np.where(failed, (sample.u**2).sum(axis=0), np.inf) if failed.any() else least).argmin())
+    year = min(years, key=lambda year: years[year][:, pick].min())
+    return [DesignPoint(sample.u[:, pick], int(years[year][:, pick].argmin()), year)]
+
+
+def apart(job: Job) -> Job:
+    """In this thread, with evaluations that are not counted among the analysis's own."""
+    return Job(replace(job.event, scales=()), Executor(job.executor.stop), job.seed, job.posterior)
+
+
+def ordinary(job: Job, u: Array) -> Candidates:
+    """These samples in the first year, at sections in turn."""
+    event, count = job.event, u.shape[1]
+    sections, stakes, solver = (
+        np.arange(count) % event.sections,
+        np.full(count, 0.1 / count),
+        fit_of(event).solver,
+    )
+    return Candidates(event, solver.reader, 1, u, sections, stakes, tuple(solver.outputs))
+
+
+def assess(job: Job, index: int) -> Assessment:
+    """`job` has any posterior of its event already."""
+    whole, name = apart(job), job.event.names[index]
+    job = whole.in_years(*sorted({survey(whole).weakest[index], *some_years(job.event, 4)}))
+    event, wider = job.event, job.on(possible(job.event))
+    count = subset.population(
+        event.space, max(int(_POPULATION / (event.sections * len(event.years)) ** 0.5), 500)
+    )
+    u = wider.draw(key := job.key("surrogate error", index), count)
+    run = subset.step_down(wider, index, key, u, wider.margins(u, True), _LEVELS)
+    stood = np.ones((1, count), bool)
+    for own in survived(event):
+        stood = stood & (drawn_margins(event, own, u).min(axis=(0, 2)) > 0)
+    shares, samples = np.maximum(stood.mean(axis=1), 1 / count), [_Sample.of(event, index, run)]
+    failed = samples[0].failed
+    pfs = samples[0].weight * failed.sum(axis=1)
+    if (
+        failed[0].mean() < 0.15 and run.points.size
+    ):  # too few fail in the mean, which needs samples of its own
+        samples.append(
+            _Sample.of(event, index, subset.simulate(job, index, (*key, "mean"), count, _LEVELS, True))
+        )
+        pfs = samples[0].weight * failed @ (1 - failed[0])
+        pfs += samples[1].weight * shares[0] * samples[1].failed.sum(axis=1)
+    candidates = [own for sample in samples for own in sample.candidates(event, name, float(np.median(pfs)))]
+    fit, centre = fit_of(event), u.mean(axis=1) * bool(event.observed)
+    untried = coverage.untried(fit.columns_for(name), ordinary(job, u[:, :400]).columns, 0.5)
+    points = _design_points(whole, index, samples[-1])
+    unseen = 0.0 if run.points.size else run.ceiling
+    return Assessment(
+        event, name, pfs / shares, unseen, points, centre, candidates, untried * bool(fit.solver.uses[name])
+    )

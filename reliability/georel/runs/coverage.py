@@ -1,0 +1,76 @@
+"""Whether a point lies among the runs, where the surrogate interpolates.
+
+It does if each input is within the runs' range, and the point is in or near their convex hull. A field counts
+as one number: its readings' projection on the direction from the runs' mean to the point.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from georel.contract import Array
+from georel.runs.run import Columns, count_of, joined
+from georel.runs.scaling import has_logarithm, varies
+
+_EDGE, _HULL = 0.02, 0.06
+"""How far beyond the range of one input, and beyond the hull, a point may lie: as shares of the ranges."""
+_SAME = 1e-3
+
+
+def _projected(table: Array) -> Array:
+    """One number for each sample. The point is the last."""
+    if len(table) == 1:
+        return np.asarray(table[0])
+    table = np.log(table) if has_logarithm(table) else table
+    table = table - table[:, :-1].mean(axis=1, keepdims=True)
+    return np.asarray(table[:, -1] @ table)
+
+
+def _beyond(name: str, runs: Array, value: float, field: bool) -> str:
+    low, high, levels = runs.min(), runs.max(), np.unique(runs)
+    slack = _EDGE * (high - low) or _SAME * abs(low)
+    if "/" in name:
+        return f"no run has {name.replace('/', ' = ', 1)}" * bool(value > high)
+    if low - slack <= value <= high + slack:
+        between = len(levels) == 2 and np.abs(levels - value).min() > slack and not field
+        return f"the runs have only two values of {name}, which cannot show a curve" * bool(between)
+    if field:
+        return f"no run has a field of {name} like it"
+    seen = f"only {low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
+    return f"{name} is {value:.4g} there, and the runs have {seen}"
+
+
+def outside(runs: Columns, point: Columns) -> str:
+    """Why the point is not among the runs, as a clause, or nothing."""
+    both = joined([runs, point])
+    lines = {name: _projected(own) for name, own in both.items()}
+    for name, line in lines.items():
+        if why := _beyond(name, line[:-1], float(line[-1]), len(both[name]) > 1):
+            return why
+    offsets = [(line[:-1] - line[-1]) / span for line in lines.values() if (span := np.ptp(line[:-1]))]
+    # The weights of the nearest point of the hull add up to 1, which a heavy last row enforces.
+    matrix = np.vstack([*offsets, np.full(count_of(runs), 100.0)])
+    distance = nnls(matrix, np.append(np.zeros(len(offsets)), 100.0), maxiter=100 * matrix.shape[1])[1]
+    return "each input is within their range, but no runs combine them so" * bool(distance > _HULL)
+
+
+def untried(runs: Columns, samples: Columns, most: float) -> str:
+    """A sentence on an input of which more than the share `most` of the samples lies beyond the runs."""
+    count = count_of(runs)
+    for name, own in joined([runs, samples]).items():
+        tried, wanted = np.split(own.mean(axis=0), [count])
+        slack = _EDGE * np.ptp(tried) or _SAME * abs(tried[0])
+        share = np.mean((wanted < tried.min() - slack) | (wanted > tried.max() + slack))
+        if share > most and varies(own[:, count:]):
+            seen = f"run only from {tried.min():.4g} to" if np.ptp(tried) else "all have"
+            return (
+                f"In {name} the runs {seen} {tried.max():.4g}, which leaves out {share:.0%} of its samples."
+            )
+        if len(own) > 1 and varies(own[:, count:] - wanted) and not varies(own[:, :count] - tried):
+            return f"{name} is a random field, but it has one shape in all the runs."
+    return ""
+
+
+def is_same(first: Columns, second: Columns) -> bool:
+    """Whether two runs have the same inputs, but for rounding."""
+    both = joined([first, second]).values()
+    return all(np.allclose(own[:, 0], own[:, 1], _SAME, 0.0) for own in both)

@@ -1,0 +1,137 @@
+"""What a surrogate's error means for a result: a wider interval, a status and a message."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from georel.contract import Check
+from georel.events.event import Event
+from georel.reliability.estimate import Estimate
+from georel.runs import coverage
+from georel.runs.assessment import FARTHEST, Assessment, factor, ratios
+from georel.runs.candidates import Candidates, fit_of, model_of
+from georel.runs.fit import Fit, fewest_runs, margins_of
+from georel.runs.run import described
+from georel.status import sentences
+
+PRECISE, ROUGH = 1.3, 3.0
+"""A pf that the surrogate's error may move by more than these factors is `imprecise`, and `suspect`."""
+_NOMINAL = 0.05
+
+
+def too_few(fit: Fit) -> str:
+    fewest = fewest_runs(fit.columns)
+    return f"It takes at least {fewest} runs to fit and to test a surrogate of these inputs." * (
+        len(fit.runs) < fewest
+    )
+
+
+@dataclass(frozen=True)
+class PfError:
+    """`lower` and `upper` are ratios to pf. `ceiling` is the upper end itself, if no failure was seen."""
+
+    lower: float
+    upper: float
+    ceiling: float
+    factor: float
+    status: str
+    message: str
+
+    def widened(self, pf: Any, lower: Any, upper: Any) -> tuple[Any, Any]:
+        """An interval from sampling, with this error as one more that is independent of it."""
+        with np.errstate(all="ignore"):
+            down = np.exp(np.hypot(np.log(pf / lower), np.log(self.lower)))
+            up = np.exp(np.hypot(np.log(upper / pf), np.log(self.upper)))
+            known = (pf > 0) & np.isfinite(up)
+            high = np.where(known, pf * up, np.maximum(upper, self.ceiling))
+            return np.where(pf > 0, pf / down, lower), np.minimum(high, 1.0)
+
+    def added_to(self, found: Estimate) -> Estimate:
+        lower, upper = map(float, self.widened(found.pf, found.lower, found.upper))
+        return replace(found, lower=lower, upper=upper).noted(
+            self.status, self.message * (self.status != "ok")
+        )
+
+
+def _outside(own: Assessment, radius: float, named: bool) -> str:
+    point = f"The design point{f' of {own.state}' * named} lies outside the runs"
+    for why, run in own.outside(radius):
+        if not any(own.outside(min(radius, FARTHEST))):
+            near = (
+                f"They reach {FARTHEST:g} standard deviations towards it, where pf would be "
+                f"{ndtr(-FARTHEST):.0e}."
+            )
+            return f"{point}, so pf is an extrapolation. {near}"
+        return f"{point}: {why}. So pf is an extrapolation. A run at {described(run.columns)} would help."
+    return own.untried
+
+
+def pf_error(parts: Sequence[Assessment]) -> PfError:
+    """Of one limit state, or of the system of several.
+
+    The runs need only reach a little past the system's own β towards a limit state that adds nothing to it.
+    """
+    pfs, fit = np.sum([own.pfs for own in parts], axis=0), fit_of(parts[0].event)
+    radius = max(-float(ndtri(min(pfs[0], 0.5))), 0.0) + 1.0 if parts[1:] else np.inf
+    doubts = [
+        _outside(own, radius if own.pfs.max() < 0.01 * pfs[0] else np.inf, len(parts) > 1) for own in parts
+    ]
+    moved, rough = factor(pfs), "The surrogate is too rough to judge its own error, so the interval may miss."
+    doubt = next(filter(None, [too_few(fit), *doubts, rough * bool(moved > ROUGH and pfs.any())]), "")
+    ceiling = (np.quantile(pfs, 0.975) + sum(own.unseen for own in parts)) * parts[0].event.timeline.years
+    size = f"by a factor of {moved:.3g}" if moved < 1e3 else "by orders of magnitude"
+    words = f"pf comes from a surrogate of {len(fit.runs):,} runs, whose error may move it {size}."
+    status = "suspect" if doubt else "imprecise" if moved > PRECISE and pfs.any() else "ok"
+    message = sentences(doubt, words * bool(pfs.any()), fit.solver.advice * (status != "ok"))
+    return PfError(*ratios(pfs), float(ceiling), moved, status, message)
+
+
+@dataclass(frozen=True)
+class NominalError:
+    """Half the 95% interval of a nominal margin, and that as a `share` of the resistance or the margin.
+
+    `run` is the nominal one, `made` says that it is among the runs, and `outside` why it is far from them.
+    """
+
+    half: float
+    share: float
+    run: Candidates
+    made: bool
+    outside: str
+
+    @classmethod
+    def of(cls, event: Event, state: str, year: int) -> "NominalError":
+        """In the weakest section."""
+        fit, found = fit_of(event), []
+        for section in range(event.model.problem.setup.nominal_sections):
+            run = Candidates.one(event, fit.solver.reader, year, None, section)
+            with np.errstate(all="ignore"):
+                drawn = fit.drawn(model_of(event), run.arguments)[state]
+                found.append((margins_of(drawn)[:, 0], drawn, run))
+        margins, drawn, run = min(found, key=lambda own: own[0][0])
+        half = 1.96 * float(np.std(margins[np.isfinite(margins)])) if np.isfinite(margins[0]) else 0.0
+        scale = abs(float(np.ravel(drawn.resistance)[0] if isinstance(drawn, Check) else margins[0]))
+        made = any(coverage.is_same(own.inputs, run.columns) for own in fit.runs)
+        why = (
+            coverage.outside(fit.columns_for(state), run.columns)
+            if fit.solver.uses[state] and not made
+            else ""
+        )
+        return cls(half, half / scale if scale else np.inf, run, made, why)
+
+    def added_to(self, found: Estimate) -> Estimate:
+        fit, helpful = fit_of(self.run.event), f"A run at {described(self.run.columns)} would help."
+        words = (
+            f"The margin comes from a surrogate of {len(fit.runs):,} runs, whose error here is "
+            f"±{self.half:.2g}."
+        )
+        if self.outside:
+            return found.noted(
+                "suspect", f"The nominal values lie outside the runs: {self.outside}. {helpful}"
+            )
+        if not self.made and (self.share > _NOMINAL or too_few(fit)):
+            return found.noted("imprecise", sentences(words, too_few(fit), helpful))
+        return found.noted("ok", words)
