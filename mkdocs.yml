@@ -30,6 +30,7 @@ nav:
       - misreadings.md
       - own-model.md
       - programs.md
+      - runs.md
       - methods.md
       - random-fields.md
       - site-data.md

@@ -29,7 +29,7 @@ from georel.runs.readings import Reader
 from georel.runs.run import Columns, joined
 from georel.runs.verdict import NominalError, too_few
 
-SETTLED, SETTLED_SHARE, SETTLED_NOMINAL = 1.15, 0.015, 0.02
+SETTLED, SETTLED_SHARE, SETTLED_NOMINAL = 1.15, 0.02, 0.02
 """The surrogate's error at which runs may stop: in pf, in a Sobol index, and in a nominal resistance."""
 _SENSITIVITIES = ("sobol", "shapley", "morris", "polynomial_chaos")
 _SPREAD = 18

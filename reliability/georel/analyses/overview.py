@@ -32,8 +32,10 @@ from georel.problem.signature import Formulas
 from georel.problem.statement import shown_nominal
 from georel.reliability.job import Block, Job, numbered
 from georel.reliability.quantiles import with_factors
+from georel.reliability.updating import update
 from georel.results.findings import least_reliable_first
 from georel.results.reading import Reading
+from georel.runs.evidence import evidence
 
 MOST_SAMPLES = 2**14
 _LEAST_SAMPLES = 2**7
@@ -278,6 +280,11 @@ def failures(problem: Problem, seed: int) -> list[Any]:
     )
 
 
+def runs(problem: Problem, seed: int) -> dict[str, Any]:
+    """The evidence for a surrogate of a solver's runs."""
+    return run(problem, seed, lambda job, _: evidence(update(job, 0.1)))
+
+
 def shown_case(groups: Mapping[str, xr.Dataset]) -> tuple[int, ...] | None:
     """The index of the least reliable case, which is the one that the report shows in detail."""
     cases = Reading(xr.DataTree.from_dict(dict(groups))).cases
@@ -313,6 +320,8 @@ def overview(problem: Problem, *, stream: int, samples: int) -> xr.Dataset:
         "layers": partial(layers, problem),
         "margins": partial(margin_histograms, problem, stream, samples),
     }
+    if problem.surrogate_model:
+        parts = {"runs": partial(runs, problem, stream), **parts}  # first, since it fits the surrogate
     if samples:
         parts["failures"] = partial(failures, problem, stream)
     found: dict[str, Any] = {"omitted": {}}

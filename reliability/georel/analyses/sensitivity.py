@@ -12,7 +12,7 @@ import xarray as xr
 
 from georel.analyses.labels import INPUT, INVALID, LIMIT_STATE, Variables, column, outcome, with_ends
 from georel.analyses.running import analysed, analysis, given_observations
-from georel.analyses.surrogate_error import Rough, rough_sobol
+from georel.analyses.surrogate_error import Rough, rough_samples, rough_sobol
 from georel.contract import Array
 from georel.problem.definition import Problem
 from georel.reliability.job import Job
@@ -136,4 +136,6 @@ def shapley(
         variables = with_ends("shapley", _BY_INPUT, shares, shares - half, shares + half)
         return results, {INPUT: (INPUT, players), **variables}
 
-    return _analysed(problem, seed, method, lambda job: method(job, 512)[1], "Shapley effects", prior)
+    return _analysed(
+        problem, seed, method, lambda job: method(job, rough_samples(job))[1], "Shapley effects", prior
+    )

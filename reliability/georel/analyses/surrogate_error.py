@@ -94,8 +94,13 @@ def half_widths(job: Job, rough: Rough) -> dict[str, Array]:
     return found
 
 
+def rough_samples(job: Job) -> int:
+    """With too few, the noise of sampling passes for the surrogate's error."""
+    return max(2**12 // job.event.sections // len(job.event.years), 2**8)
+
+
 def rough_sobol(job: Job, failure: bool = False, second_order: bool = False) -> Variables:
-    results = sobol_indices(job, 2**13 if failure else 2**9, failure, second_order)
+    results = sobol_indices(job, 2**14 if failure else rough_samples(job), failure, second_order)
     orders = ("first", "total", "second")[: 2 + second_order]
     return {
         f"{o}_order{end}": ((), [getattr(own, o)[0] for own in results])

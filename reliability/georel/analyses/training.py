@@ -104,8 +104,11 @@ def from_table(scope: Scope) -> tuple[Planner, Rows, Solver]:
     return planner, rows, solver
 
 
-def _rehearsal_of(problem: Problem) -> Any:
+def _rehearsal_of(calls: Calls, problem: Problem) -> Any:
+    """What else reads the fields. A program's own readings are the surrogate's, unless that has cells."""
     assert problem.surrogate_model and problem.surrogate_model.solver
+    if calls.program and not calls.reader.cells:
+        return partial(calls.solver.formulas, **dict.fromkeys(calls.program.deck.launcher.outputs, 1.0))
     return getattr(problem.surrogate_model.solver.function, "rehearse", None)
 
 
@@ -133,7 +136,9 @@ def _from_calls(scope: Scope) -> None:
     """A function's first call, at nominal values, shows its limit states and where it reads its fields."""
     model = _model(scope)
     calls = Calls(model.shared, model, scope.spread)
-    planner = Planner(scope, [calls.reader] * 2, (), _rehearsal_of, anywhere=not calls.program)
+    planner = Planner(
+        scope, [calls.reader] * 2, (), partial(_rehearsal_of, calls), anywhere=not calls.program
+    )
     with holding(model.shared, trial=True):
         if not (calls.made or calls.program):
             calls.make([planner.nominal()])

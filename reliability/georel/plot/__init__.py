@@ -14,6 +14,7 @@ from georel.plot.fields import field_map, realisations, weak_zone
 from georel.plot.reliability import convergence, importance, margin
 from georel.plot.review import cost, information, update, years
 from georel.plot.sections import failures, mechanism, section
+from georel.plot.surrogates import leave_one_out, runs
 
 __all__ = [
     "beta",
@@ -27,12 +28,14 @@ __all__ = [
     "field_map",
     "importance",
     "information",
+    "leave_one_out",
     "load_tests",
     "margin",
     "mechanism",
     "portfolio",
     "realisations",
     "rule",
+    "runs",
     "scan",
     "section",
     "sweep",

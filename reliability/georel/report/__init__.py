@@ -11,7 +11,7 @@ from markupsafe import Markup, escape
 from georel.plot.calibrations import calibrated
 from georel.report import answer, details
 from georel.report.svg import picture
-from georel.results import codes, rows
+from georel.results import codes, rows, runs
 from georel.results.diagnostics import diagnostics
 from georel.results.reading import Result, case_name, read
 from georel.status import TOLERATED
@@ -43,7 +43,7 @@ def render(result: Result) -> str:
     templates.filters |= {"typeset": _typeset, "case_name": case_name, "quoted": shlex.quote}
     templates.filters |= {"from_json": json.loads, "json": partial(json.dumps, ensure_ascii=False)}
     templates.globals |= {"answer": answer, "details": details, "rows": rows, "codes": codes}
-    templates.globals |= {"calibrated": calibrated, "TOLERATED": TOLERATED}
+    templates.globals |= {"runs": runs, "calibrated": calibrated, "TOLERATED": TOLERATED}
     page = templates.get_template("report.html").render(
         reading=reading, diagnostics=diagnostics(reading), picture=partial(picture, reading)
     )
