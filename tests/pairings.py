@@ -28,6 +28,7 @@ class Wall:
     sections: int = 1
     field: bool = False
     external: bool = False
+    surrogate: str = ""  # or "calls", or "table"
 
     def problem(self, folder):
         thetas = {"z": THETA_Z} if self.field else {}
@@ -44,13 +45,19 @@ class Wall:
         seen = [{"survived": {"storm": PROOF, "width": 0.0}}] * self.survived
         place = {"y": SPACING / 2} if self.sections > 1 else {}
         seen += [{"measured": "strength + bias", "value": READING, "std": ERROR, **place}] * self.measured
-        model = {"g": {"resistance": f"{'R' if self.external else 'strength'} + {rest}", "load": "storm"}}
-        if self.external:
+        solved = self.external or self.surrogate == "table"
+        model = {"g": {"resistance": f"{'R' if solved else 'strength'} + {rest}", "load": "storm"}}
+        if self.surrogate == "table":
+            strengths = np.linspace(3.0, 16.0, 27)
+            table = {"strength": strengths, "R": strengths}
+            model = gr.Runs(table, inputs=["strength"], outputs=["R"], limit_states=model)
+        elif self.external:
             model = program(folder, "{{ strength }}", limit_states=model)
         extents = {"depth": DEPTH} if self.field else {}
         extents |= {"length": self.sections * SPACING, "sections": self.sections} if self.sections > 1 else {}
         domain = gr.Domain(**extents) if extents else None
-        return gr.Problem(model, inputs, domain=domain, service_life=self.life, observations=seen)
+        options = {"service_life": self.life, "observations": seen, "surrogate": self.surrogate == "calls"}
+        return gr.Problem(model, inputs, domain=domain, **options)
 
     @property
     def losses(self):

@@ -16,7 +16,7 @@ import yaml
 from support import ROOT, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW = ("README", "tutorial", "review", "clusters", "partial-factors", "inputs", "python")
+SLOW = ("README", "tutorial", "review", "clusters", "partial-factors", "inputs", "python", "runs")
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 

@@ -106,12 +106,13 @@ SLOW = {"active_learning", "calibrate", "partial_factors", "risk"}
 
 
 def check(analysis, wall):
+    options = ANALYSES[analysis][wall.external and not wall.surrogate]
     with tempfile.TemporaryDirectory() as folder:
-        found = getattr(gr, analysis)(wall.problem(Path(folder)), **ANALYSES[analysis][wall.external])
+        found = getattr(gr, analysis)(wall.problem(Path(folder)), **options)
     ANALYSES[analysis][2](wall, one(found) if "limit_state" in found.dims else found)
 
 
-def walls(external):
+def walls(external, surrogates=("",)):
     return st.builds(
         Wall,
         life=st.sampled_from([7, None, 1, 30]),
@@ -121,6 +122,7 @@ def walls(external):
         sections=st.sampled_from([3, 1]),
         field=st.booleans(),
         external=external,
+        surrogate=st.sampled_from(surrogates),
     )
 
 
@@ -135,6 +137,14 @@ def test_a_pairing_drawn_at_random_agrees_with_brute_force(analysis, wall):
 @settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(wall=walls(st.booleans()))
 def test_so_does_each_analysis_on_functions_and_programs(analysis, wall):
+    check(analysis, wall)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("analysis", ANALYSES)
+@settings(max_examples=3, derandomize=True, deadline=None, database=None)
+@given(wall=walls(st.booleans(), ("calls", "table")))
+def test_and_on_a_shared_surrogate(analysis, wall):
     check(analysis, wall)
 
 

@@ -29,3 +29,15 @@ def test_an_error_in_the_deck_is_shown(command):
     write(deck, deck.read_text().replace("calculix/mesh.inp", "missing.inp"))
     done = command("call", "calculix_footing.toml")
     assert done.status == 1 and "*ERROR" in done.err and "missing.inp" in done.err
+
+
+def test_one_surrogate_gives_pf_sobol_indices_and_a_width(command):
+    assert command("init", "calculix_width").status == command("run", "calculix_width.toml").status == 0
+    tree = gr.open_results("results/calculix_width")
+    assert len(list(Path("results/calculix_width/calls/saved").rglob("*.gz"))) < 120
+    assert {own.status.item() for own in tree.children.values()} == {"ok"}
+    # Active learning on the fixed mesh of calculix_footing gives 1.3e-3, with a cov of 0.1.
+    assert tree["failure_probability"].pf.item() == pytest.approx(1.3e-3, rel=0.4)
+    assert (
+        tree["sobol"].total_order.sel(input="su").item() > 0.75 and 2.2 < tree["calibrate"].value.item() < 2.5
+    )

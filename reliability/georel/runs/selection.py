@@ -5,7 +5,8 @@ all together (Joseph, Gul and Ba 2015). The error is lessened by the run whose o
 those at stake, given the runs that were chosen before it (Cohn 1996; Bect et al. 2012).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from georel.runs.run import Columns, count_of, joined
 from georel.runs.scaling import varies
 
 _CANDIDATES = 700
+_NEAR = 2e-3
+"""Runs that differ by less than this share of each input's range are as good as the same."""
 
 
 def _singles(sets: Sequence[Candidates], picks: Sequence[int]) -> list[Candidates]:
@@ -29,6 +32,13 @@ def _with_earlier(sets: Sequence[Candidates], earlier: Sequence[Columns]) -> tup
     return joined([*(own.columns for own in sets), *earlier]), sum(map(len, sets))
 
 
+def _likeness(columns: Columns, size: int) -> Callable[[int], Any]:
+    """From a sample to which of the first `size` are too like it to be worth a run. A few readings tell."""
+    rows = np.vstack([own[:: -(-len(own) // 8)] for own in columns.values()])
+    near = _NEAR * np.ptp(rows, axis=1, keepdims=True)
+    return lambda pick: (np.abs(rows[:, :size] - rows[:, [pick]]) <= near).all(axis=0)
+
+
 def space_filling(sets: Sequence[Candidates], earlier: Sequence[Columns], count: int) -> list[Candidates]:
     """Fewer, if there are no more that differ. A field counts by its mean."""
     columns, size = _with_earlier(sets, earlier)
@@ -37,11 +47,11 @@ def space_filling(sets: Sequence[Candidates], earlier: Sequence[Columns], count:
         return _singles(sets, [0] * (count > 0 and not earlier))
     ranks = np.array([np.searchsorted(np.sort(line[:size]), line, "right") for line in lines]) / size
     ties = np.array([[max(1 / len(np.unique(line[:size])), 0.07) ** 2] for line in lines])
-    values = np.array(lines)
+    like = _likeness(columns, size)
 
     def crowding(pick: int) -> Array:
         own = -np.log((ranks[:, :size] - ranks[:, [pick]]) ** 2 + ties).sum(axis=0)
-        return np.where(np.isclose(values[:, :size], values[:, [pick]], 1e-4, 0).all(axis=0), np.inf, own)
+        return np.where(like(pick), np.inf, own)
 
     total = np.logaddexp.reduce([np.full(size, -1e300), *map(crowding, range(size, ranks.shape[1]))])
     picks: list[int] = []
@@ -84,13 +94,14 @@ def most_informative(
             parts.append((stakes / np.maximum(covariance.diagonal()[:size], 1e-300), covariance))
             for pick in range(size, len(covariance)):
                 _learn(covariance, pick)
-    free, picks = np.ones(size, bool), list[int]()
-    while parts and len(picks) < min(count, size):
+    like, picks = _likeness(joined([columns, fit.columns]), size), list[int]()
+    free = ~np.any([like(run) for run in range(size, count_of(columns) + len(fit.runs))], axis=0)
+    while parts and len(picks) < count and free.any():
         gains = sum(
             s @ own[:size, :size] ** 2 / np.maximum(own.diagonal()[:size], 1e-300) for s, own in parts
         )
         picks.append(int(np.where(free, gains, -1).argmax()))
-        free[picks[-1]] = False
+        free &= ~like(picks[-1])
         for _, covariance in parts:
             _learn(covariance, picks[-1])
     return _singles(sets, picks)

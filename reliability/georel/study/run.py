@@ -223,7 +223,7 @@ def _saving(study: Study, out: Path | None, fresh: bool, retry_failed: bool) -> 
             hashes,
             named,
             built_in,
-            study.python and study.python.code,
+            study.python.code if study.python else "",
             getattr(study.model.function, "fingerprint", {}),
         ]
     )
