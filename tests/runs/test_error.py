@@ -48,8 +48,8 @@ def test_scatter_in_the_runs_widens_every_interval():
 def test_a_design_point_outside_the_runs_names_the_run_that_clears_it():
     table = grid([16, 19, 22, 26, 30, 35])
     found = one(gr.failure_probability(problem(table)))
-    assert found.status == "suspect" and "and the runs have 16 to 35" in (words := found.message.item())
-    su = float(words.partition("A run at su = ")[2].partition(",")[0])
+    assert found.status == "suspect" and "and the runs have 16 to 35" in found.message.item()
+    su = float(found.message.item().partition("A run at su = ")[2].partition(",")[0])
     table.loc[len(table)] = su, 4.0, capacity(su, 4.0)
     assert agrees(gr.failure_probability(problem(table)), pf())
 
@@ -95,6 +95,24 @@ def test_a_calibrated_width_is_ok_only_among_the_runs():
     found = gr.calibrate(problem(grid()), solve_for="width", between=[3, 12], target_beta=[3.5, 5.5])
     assert found.value[0] == pytest.approx(brentq(lambda width: beta(width) - 3.5, 3, 8), rel=0.01)
     assert found.status.values.tolist() == ["ok", "suspect"] and "A run at" in found.message[1].item()
+
+
+@pytest.mark.slow
+def test_factors_need_runs_at_the_values_that_they_rest_on():
+    """The runs surround the design point, but stop well short of the nominal and the factored strength."""
+    built, design = (
+        problem(grid([5, 6, 7, 8, 9, 10, 11, 12], [4, 5, 6, 7])),
+        {"solve_for": "width", "between": [4, 7]},
+    )
+    calibrated = gr.calibrate(built, target_beta=3.8, **design)
+    assert calibrated.status == "suspect" and "The nominal values lie outside" in calibrated.message.item()
+    coded = gr.partial_factors(built, multiply={"load": 2.7}, **design)
+    assert coded.status == "suspect" and "The factored values lie outside" in coded.message.item()
+
+
+def test_the_indices_of_failure_need_runs_at_the_design_point():
+    found = one(gr.sobol(problem(grid([14, 17, 20, 24, 28, 33])), 2**15, of="failure"))
+    assert found.status == "suspect" and "design point lies outside" in found.message.item()
 
 
 @pytest.fixture(scope="module")

@@ -115,6 +115,8 @@ class _Search:
             )
             return _Solution("unconverged", message, next(blanks), next(blanks))
         check, aimed = designs.checked(value)
+        if beyond := designs.nominal_doubt(value):
+            check = check.noted("suspect", beyond)
         beta, upper, lower = -ndtri([check.pf, check.lower, check.upper])
         by_form, warnings = designs.method == "form" and not np.isnan(aimed), designs.warnings
         held = (

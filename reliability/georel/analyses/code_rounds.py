@@ -7,7 +7,7 @@ import json
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import replace
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from georel.execution.executor import one_blas_thread
 from georel.problem.definition import Problem
 from georel.program.diagnostics import with_call_diagnostics
 from georel.reliability.estimate import Estimate
+from georel.runs.verdict import extrapolation
 from georel.status import invalid_sentence, sentences, worst
 
 AVERAGED = "averaged_field"
@@ -122,6 +123,11 @@ def designed(case: CodeCase, point: Array) -> xr.Dataset:
         _judged(case, estimates, estimates[row], count),
         _nominal_variables(case, value, int(checks.argmin())),
     )
+    design, reductions = case.designs.at(value), case.variance_reductions(value)
+    if count and (
+        doubt := extrapolation(design, "factored", partial(case.check, design, factors, reductions))
+    ):
+        least = least.noted("suspect", doubt)
     numbers = {"value": value, "beta": -ndtri(least.pf), INVALID: least.invalid}
     numbers |= {"beta_lower": -ndtri(least.upper), "beta_upper": -ndtri(least.lower)}
     if case.designs.method == "form":

@@ -29,6 +29,7 @@ from georel.reliability.estimate import Estimate
 from georel.reliability.failure_modes import distinct
 from georel.reliability.job import Job
 from georel.reliability.updating import update
+from georel.runs.verdict import extrapolation
 from georel.status import FARTHEST, TOLERATED
 from georel.validation import choice
 
@@ -245,6 +246,11 @@ class Designs:
         _, resistance, load = Event.of(Margins.of(self.at(value))).nominal()[0]
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(self.load_factor * load / np.where(resistance > 0, resistance, 0.0))
+
+    def nominal_doubt(self, value: float) -> str:
+        """If a surrogate's runs leave open the nominal values, on which the factors rest."""
+        problem = self.at(value)
+        return extrapolation(problem, "nominal", lambda own: Event.of(Margins.of(problem, own)).nominal())
 
     def reduction_factor(self, value: float) -> float:
         """As a rule applies it: for the system, the least that lets every limit state pass."""

@@ -12,7 +12,7 @@ import xarray as xr
 
 from georel.analyses.labels import INPUT, INVALID, LIMIT_STATE, Variables, column, outcome, with_ends
 from georel.analyses.running import analysed, analysis, given_observations
-from georel.analyses.surrogate_error import Rough, rough_samples, rough_sobol
+from georel.analyses.surrogate_error import Rough, rough_samples, rough_sobol, with_failure_doubts
 from georel.contract import Array
 from georel.problem.definition import Problem
 from georel.reliability.job import Job
@@ -38,14 +38,21 @@ def _invalid_shares(job: Job) -> Array:
 
 
 def _analysed(
-    problem: Problem, seed: int, method: _Method, rough: Rough, label: str = "", prior: bool = False
+    problem: Problem,
+    seed: int,
+    method: _Method,
+    rough: Rough,
+    label: str = "",
+    prior: bool = False,
+    failure: bool = False,
 ) -> xr.Dataset:
     def labelled(job: Job) -> tuple[Job, Variables]:
         job = given_observations(job.on(job.event.prior) if prior else job)
         results, variables = method(job)
         variables = {INPUT: (INPUT, list(job.event.groups)), **variables}
         variables[INVALID] = LIMIT_STATE, _invalid_shares(job)
-        return job, variables | outcome(results, job.evaluations)
+        variables |= outcome(results, job.evaluations)
+        return job, with_failure_doubts(job, variables) if failure else variables
 
     return analysed(problem, seed, labelled, label, rough)
 
@@ -76,9 +83,8 @@ def sobol(
             variables["other_input"] = ("other_input", list(job.event.groups))
         return results, variables
 
-    return _analysed(
-        problem, seed, method, partial(rough_sobol, failure=of == "failure", second_order=second_order)
-    )
+    rough = partial(rough_sobol, failure=of == "failure", second_order=second_order)
+    return _analysed(problem, seed, method, rough, failure=of == "failure")
 
 
 @analysis

@@ -11,7 +11,7 @@ from georel.reliability.job import Job
 from georel.runs import coverage
 from georel.runs.assessment import apart, assess, ordinary
 from georel.runs.candidates import fit_of, with_draws
-from georel.runs.verdict import PfError, pf_error, too_few
+from georel.runs.verdict import PfError, pf_error, too_few, unproven
 from georel.sensitivity.sobol import sobol_indices
 from georel.status import sentences, worst
 
@@ -79,6 +79,14 @@ def _of_probabilities(job: Job, variables: Variables) -> Variables:
     return found
 
 
+def with_failure_doubts(job: Job, variables: Variables) -> Variables:
+    """For the indices of failure, which are in doubt wherever pf is `suspect`."""
+    if not _applies(job):
+        return variables
+    notes = [(own.status, own.message) if own.status == "suspect" else ("ok", "") for own in _pf_errors(job)]
+    return variables | _noted(variables, notes)
+
+
 def half_widths(job: Job, rough: Rough) -> dict[str, Array]:
     """Of the surrogate's 95% intervals, by label. The system has the widest of its limit states'."""
     job, states = apart(job), len(job.event.names)
@@ -144,8 +152,8 @@ def _of_spreads(job: Job, variables: Variables, rough: Rough) -> Variables:
             f"The results come from a surrogate of {len(fit.runs):,} runs, whose error may move a share "
             f"by ±{own:.3f}."
         )
-        status = "suspect" if doubt else "imprecise" if own > PRECISE_SHARE else "ok"
-        notes.append((status, sentences(doubt, words, fit.solver.advice * (status != "ok"))))
+        status = "suspect" if doubt else "imprecise" if own > PRECISE_SHARE or unproven(fit) else "ok"
+        notes.append((status, sentences(doubt or unproven(fit), words, fit.solver.advice * (status != "ok"))))
     return found | _noted(variables, notes)
 
 

@@ -22,6 +22,7 @@ from georel.runs.fit import Fit, Solver
 from georel.runs.readings import Reader
 from georel.runs.table import Rows, solver_of
 from georel.runs.table_fit import fitted
+from georel.runs.verdict import unproven
 
 _Result = TypeVar("_Result")
 _PILOT = 400
@@ -122,7 +123,8 @@ def _by_calls(calls: Calls, planner: Planner) -> None:
         shared.fit = Fit.of(_pooled(planner, calls.solver), runs) if enough and usable else None
         if shared.fit and len(runs) < shared.max_evaluations:
             needs = [need for own in planner.needs().values() for need in own]
-            if all(need.settled for need in needs) and len(runs) >= planner.first_runs() + shared.batch:
+            confirmed = len(runs) >= planner.first_runs() + shared.batch and not unproven(shared.fit)
+            if confirmed and all(need.settled for need in needs):
                 break
         count = min(shared.batch, shared.max_evaluations - len(runs))
         if not (chosen := planner.batch(shared.fit, needs, [run.inputs for run in runs], [], count)):
@@ -135,7 +137,7 @@ def _by_calls(calls: Calls, planner: Planner) -> None:
 def _from_calls(scope: Scope) -> None:
     """A function's first call, at nominal values, shows its limit states and where it reads its fields."""
     model = _model(scope)
-    calls = Calls(model.shared, model, scope.spread)
+    calls = Calls(model.shared, model, scope.spread, list(scope.problems.values()))
     planner = Planner(
         scope, [calls.reader] * 2, (), partial(_rehearsal_of, calls), anywhere=not calls.program
     )

@@ -129,7 +129,9 @@ class FactoredCheck:
                     )
         return list(dict.fromkeys(notes))
 
-    def _sides(self, problem: Problem, scales: Mapping[str, float], reductions: Mapping[str, float]) -> Array:
+    def _sides(
+        self, problem: Problem, scales: Mapping[str, float], reductions: Mapping[str, float], function: Any
+    ) -> Array:
         """As (year and section, limit state, and margin, resistance and load)."""
         setup = problem.setup
 
@@ -145,13 +147,18 @@ class FactoredCheck:
             name: factored(name, 0, setup.signature.defaults[name])
             for name in scales.keys() - setup.given.keys()
         }
-        model = Margins(problem, setup.model.function, setup, self._event.names)
+        model = Margins(problem, function or setup.model.function, setup, self._event.names)
         return np.concatenate(
             [model.by_section(defaults | self._event.held(y), factored) for y in self.years]
         )
 
-    def __call__(self, problem: Problem, factors: Array, reductions: VarianceReductions) -> Array:
-        """In the order of `labels`, in the weakest year and section. One that has no margin is not met."""
+    def __call__(
+        self, problem: Problem, factors: Array, reductions: VarianceReductions, function: Any = None
+    ) -> Array:
+        """In the order of `labels`, in the weakest year and section. One that has no margin is not met.
+
+        Any `function` is called in place of the model's own.
+        """
         checks = []
         for _, _, terms in self._combinations:
             scales: dict[str, float] = {}
@@ -163,7 +170,7 @@ class FactoredCheck:
             for place, state in enumerate(self.states):
                 own = {name: by_state[place] for name, by_state in reductions.items()}
                 if (key := tuple(own.values())) not in tables:
-                    tables[key] = self._sides(problem, scales, own)
+                    tables[key] = self._sides(problem, scales, own, function)
                 checks.append(min(self._check(state, phi, *row) for row in tables[key][:, state]))
         return np.array(checks)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -153,16 +154,22 @@ def _program_reader(program: ProgramModel, problems: Sequence[Problem], blocks: 
 
 
 class Calls:
-    """The calls so far for some problems that share a surrogate. `problems` stand for them all."""
+    """The calls so far for `cases` that share a surrogate. `problems` are a few of their designs."""
 
-    def __init__(self, shared: Shared, model: SurrogateModel, problems: Sequence[Problem]) -> None:
+    def __init__(
+        self, shared: Shared, model: SurrogateModel, problems: Sequence[Problem], cases: Sequence[Problem]
+    ) -> None:
         assert model.solver is not None
         function, setup = model.solver.function, problems[0].setup
         self.program = function if isinstance(function, ProgramModel) else None
         self._shared, self._problem = shared, problems[0]
-        arguments = [own.setup.arguments(own.setup.nominal) for own in problems]
-        names = self.program.takes if self.program else tuple({**setup.signature.defaults, **arguments[0]})
-        nodes = [np.concatenate([own.setup.places[axis] for own in problems]) for axis in "zx"]
+        arguments = [own.setup.arguments(own.setup.nominal) for own in (*problems, *cases)]
+        names = (
+            self.program.takes
+            if self.program
+            else tuple(dict.fromkeys(chain(setup.signature.defaults, *arguments)))
+        )
+        nodes = [np.concatenate([own.setup.places[axis] for own in (*problems, *cases)]) for axis in "zx"]
         fields = [(name, own[name]) for own in arguments for name in names if is_spatial(own.get(name))]
         axes = {name: frozenset().union(*(f.axes for n, f in fields if n == name)) for name, _ in fields}
         blocks = {name: cells(own, *nodes) for name, own in axes.items()}

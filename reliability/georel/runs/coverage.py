@@ -5,7 +5,6 @@ as one number: its readings' projection on the direction from the runs' mean to 
 """
 
 import numpy as np
-from scipy.optimize import nnls
 
 from georel.contract import Array
 from georel.runs.run import Columns, count_of, joined
@@ -41,6 +40,8 @@ def _beyond(name: str, runs: Array, value: float, field: bool) -> str:
 
 def outside(runs: Columns, point: Columns) -> str:
     """Why the point is not among the runs, as a clause, or nothing."""
+    from scipy.optimize import nnls  # which takes a third of a second to import
+
     both = joined([runs, point])
     lines = {name: _projected(own) for name, own in both.items()}
     for name, line in lines.items():

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from georel.contract import Array, Field, Span, UniformField, Value
+from georel.errors import InputError
 from georel.fields.layers import LayeredField
 from georel.fields.reading import GridField
 from georel.problem.surrogate import SurrogateModel
@@ -161,6 +162,10 @@ class Reader:
                     else own
                 )
                 columns[name] = np.asarray(own, float).reshape(1, -1)
-            elif len(rows := places.get(name, np.empty(0))):
+            elif (rows := places.get(name)) is None:
+                raise InputError(
+                    f"'{name}' is a field in some cases only, so they cannot share runs. Make it one in all."
+                )
+            elif len(rows):
                 columns[name] = read(own, within(own, rows) if self.cells else rows)
         return columns

@@ -1,6 +1,6 @@
 """What a surrogate's error means for a result: a wider interval, a status and a message."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from georel.contract import Check
 from georel.events.event import Event
+from georel.problem.definition import Problem
 from georel.reliability.estimate import Estimate
 from georel.runs import coverage
 from georel.runs.assessment import FARTHEST, Assessment, factor, ratios
@@ -20,6 +21,8 @@ from georel.status import sentences
 PRECISE, ROUGH = 1.3, 3.0
 """A pf that the surrogate's error may move by more than these factors is `imprecise`, and `suspect`."""
 _NOMINAL = 0.05
+_ROUGHLY, _MANY = 0.05, 38
+"""A leave-one-out error, as a share of the output's spread, and a number of runs that is never few."""
 
 
 def too_few(fit: Fit) -> str:
@@ -27,6 +30,33 @@ def too_few(fit: Fit) -> str:
     return f"It takes at least {fewest} runs to fit and to test a surrogate of these inputs." * (
         len(fit.runs) < fewest
     )
+
+
+def unproven(fit: Fit) -> str:
+    """A few runs that the surrogate predicts only roughly may all have missed a narrow dip."""
+    rough = any(np.sqrt(np.mean(own.left_out[0] ** 2)) > _ROUGHLY for own in fit.responses.values())
+    few = len(fit.runs) < min(3 * fewest_runs(fit.columns), _MANY)
+    return "The runs are few, and the surrogate predicts each from the others only roughly." * (rough and few)
+
+
+def extrapolation(problem: Problem, what: str, work: Callable[[Callable[..., Any]], Any]) -> str:
+    """A doubt if `work` calls the model that it is given at a sample which the runs leave open."""
+    if (model := problem.surrogate_model) is None or model.shared.trial:
+        return ""
+    fit, found = model.shared.fit, list[str]()
+
+    def watched(**values: Any) -> Any:
+        point = fit.solver.reader(model, values)
+        draws = [response.draws(point) for response in fit.responses.values()]
+        unsure = any(np.std(own) > _NOMINAL / 4 * np.abs(own[0]).max() for own in draws)
+        if unsure and (why := coverage.outside(fit.columns, point)):
+            found.append(
+                f"The {what} values lie outside the runs: {why}. A run at {described(point)} would help."
+            )
+        return model(**values)
+
+    work(watched)
+    return next(iter(found), "")
 
 
 @dataclass(frozen=True)
@@ -84,8 +114,8 @@ def pf_error(parts: Sequence[Assessment]) -> PfError:
     ceiling = (np.quantile(pfs, 0.975) + sum(own.unseen for own in parts)) * parts[0].event.timeline.years
     size = f"by a factor of {moved:.3g}" if moved < 1e3 else "by orders of magnitude"
     words = f"pf comes from a surrogate of {len(fit.runs):,} runs, whose error may move it {size}."
-    status = "suspect" if doubt else "imprecise" if moved > PRECISE and pfs.any() else "ok"
-    message = sentences(doubt, words * bool(pfs.any()), fit.solver.advice * (status != "ok"))
+    status = "suspect" if doubt else "imprecise" if (moved > PRECISE and pfs.any()) or unproven(fit) else "ok"
+    message = sentences(doubt or unproven(fit), words * bool(pfs.any()), fit.solver.advice * (status != "ok"))
     return PfError(*ratios(pfs), float(ceiling), moved, status, message)
 
 

@@ -17,7 +17,7 @@ from georel.runs.fit import Fit, Solver
 from georel.runs.new_rows import Writer, rounded
 from georel.runs.run import Columns
 from georel.runs.table import Rows
-from georel.runs.verdict import too_few
+from georel.runs.verdict import too_few, unproven
 from georel.study.load import Study
 from georel.study.run import check_analyses, loaded, shared_scope
 from georel.validation import whole
@@ -48,10 +48,9 @@ def _state(fit: Fit | None, needs: Mapping[str, Sequence[Need]], first: int) -> 
     if waiting or fit.doubts:
         aim = f"Stop once pf is known within a factor of {SETTLED:g}."
         return False, [f"Not settled after {len(fit.runs):,} runs. {aim}", *waiting[:8]]
-    if len(fit.runs) < first + 4:
+    if len(fit.runs) < first + 4 or unproven(fit):
         return False, [
-            f"Not settled. The {len(fit.runs)} runs agree, but they are few: confirm them with one "
-            "more batch."
+            f"Not settled. The error looks small, but {len(fit.runs)} runs are too few to prove it."
         ]
     return True, [
         f"Settled after {len(fit.runs):,} runs: you can stop, and run the study.",

@@ -9,10 +9,10 @@ surrogate cannot explain, which stays in its doubt.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from georel.contract import Array
 from georel.reliability.active_learning.view import View
@@ -50,7 +50,10 @@ def _clusters(samples: Array, most: int) -> Labels:
     return labels
 
 
-def _means(labels: Labels) -> sparse.csr_array:
+def _means(labels: Labels) -> Any:
+    """A sparse matrix."""
+    from scipy import sparse
+
     return sparse.csr_array((1 / np.bincount(labels)[labels], (labels, np.arange(len(labels)))))
 
 
@@ -58,8 +61,8 @@ def _means(labels: Labels) -> sparse.csr_array:
 class Pooling:
     """One field's averages: its points into cells, and its cells into zones."""
 
-    cells: sparse.csr_array
-    zones: sparse.csr_array
+    cells: Any
+    zones: Any
     zone_of_cell: Labels
 
     @classmethod

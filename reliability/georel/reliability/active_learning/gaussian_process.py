@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import cholesky, lapack
-from scipy.optimize import minimize
 
 from georel.contract import Array
 from georel.reliability.active_learning.features import KINDS, Terms
@@ -162,6 +161,8 @@ def most_probable(
     afresh: bool,
 ) -> Array:
     """The search starts from the settings of `earlier`, and also from the usual ones if `afresh`."""
+    from scipy.optimize import minimize  # which takes a third of a second to import
+
     usual, deviation, least, greatest = _prior(zones)
 
     def objective(settings: Array) -> tuple[float, Array]:
