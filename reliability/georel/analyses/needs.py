@@ -1,6 +1,6 @@
 """What some analyses still need of a surrogate, and the batch of runs that would give it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -59,13 +59,12 @@ class Rehearsal:
     """Reads the fields as the solver and its surrogate will, so one grid serves both. It runs nothing."""
 
     problem: Problem
-    readers: Sequence[Reader]
-    others: Any = None
+    reader: Reader
+    others: Callable[..., Any] | None
 
     def rehearse(self, /, **values: Any) -> None:
         assert self.problem.surrogate_model is not None
-        for reader in self.readers:
-            reader(self.problem.surrogate_model, values)
+        self.reader(self.problem.surrogate_model, values)
         if self.others:
             self.others(**values)
 
@@ -141,23 +140,24 @@ def _design(problem: Problem, options: Mapping[str, Any], value: float) -> list[
 
 @dataclass(eq=False)
 class Planner:
-    """Chooses runs for a scope. The first of the `readers` is the solver's. `others` rehearse the rest.
+    """Chooses runs for a scope. `others` gives, for a problem, what reads its fields beside the `reader`.
 
     `states` are the limit states' names. `reasons` gathers any doubts about the grids that runs are drawn on.
     """
 
     scope: Scope
-    readers: Sequence[Reader]
+    reader: Reader
     states: tuple[str, ...]
-    others: Any = None
+    others: Callable[[Problem], Callable[..., Any] | None]
     anywhere: bool = False
     reasons: dict[str, None] = field(default_factory=dict)
     _events: dict[Problem, Event] = field(default_factory=dict)
 
     def event(self, problem: Problem) -> Event:
         if (found := self._events.get(problem)) is None:
-            others = self.others(problem) if self.others else None
-            rehearsal = Margins(problem, Rehearsal(problem, self.readers, others), problem.setup, self.states)
+            rehearsal = Margins(
+                problem, Rehearsal(problem, self.reader, self.others(problem)), problem.setup, self.states
+            )
             resolution = resolution_of(Event.of(rehearsal), self.anywhere)
             self.reasons |= dict.fromkeys(resolution.reasons.values())
             found = Event.of(replace(rehearsal, function=problem.setup.model.function)).on(
@@ -219,7 +219,7 @@ class Planner:
 
     def _pool(self, reach: float, turn: int) -> list[Candidates]:
         """Samples spread evenly to `reach` standard deviations, in each variable and each field's level."""
-        found, reader = list[Candidates](), self.readers[0]
+        found, reader = list[Candidates](), self.reader
         for number, problem in enumerate(self.scope.spread):
             event, rng = self.event(problem), generator((self.scope.seed, "space filling", turn, number))
             behind = event.timeline.behind(reader.names)
@@ -242,7 +242,7 @@ class Planner:
         return found
 
     def nominal(self) -> Candidates:
-        return Candidates.one(self.event(self.scope.spread[0]), self.readers[0], 1, None, 0)
+        return Candidates.one(self.event(self.scope.spread[0]), self.reader, 1, None, 0)
 
     def first_runs(self) -> int:
         """How many fill the space, before any goes where pf is in doubt."""

@@ -224,6 +224,6 @@ def partial_factors(
         check_problem(own, NAME)
     options = checked(NAME, given)
     names = [f"{CASE} = {label}" for label in dimensions[0].labels] if dimensions else [""]
-    train(dict(zip(names, problems, strict=True)), [(NAME, options)], seed, case_weights(dimensions).tolist())
+    train(dict(zip(names, problems, strict=True)), NAME, options, case_weights(dimensions).tolist())
     check_code(problems[0], options)
     return calibrated(names, dimensions, partial(_run, problems), options)[0]

@@ -49,7 +49,7 @@ def run(
     """
     executor = current_executor()
     if problem.surrogate_model and problem.surrogate_model.shared.fit is None:
-        train({"": problem}, [], seed)
+        train({"": problem}, "failure_probability", {"seed": seed})
     with one_blas_thread, executor.track(label, None) as bar:
         event, diagnostics = compiled(problem, executor, seed, anywhere)
         try:
@@ -111,7 +111,7 @@ def analysis(function: Callable[_Options, xr.Dataset]) -> Callable[_Options, xr.
         (bound := signature.bind(*arguments, **keywords)).apply_defaults()
         check_problem(problem := bound.arguments.pop("problem"), name)
         options = checked(name, bound.arguments, problem.dear)
-        train({"": problem} if name != "sample" else {}, [(name, options)], options.get("seed", 0))
+        train({"": problem} if name != "sample" else {}, name, options)
         work = partial(cast(Callable[..., xr.Dataset], function), problem, **options)
         with one_blas_thread:
             result = with_call_diagnostics(name, work) if problem.dear else work()

@@ -19,7 +19,8 @@ from georel.runs.calls import Calls
 from georel.runs.candidates import Candidates
 from georel.runs.definition import Runs
 from georel.runs.fit import Fit, Solver
-from georel.runs.readings import Reader
+from georel.runs.function_calls import FunctionCalls
+from georel.runs.program_calls import ProgramCalls, program_of
 from georel.runs.table import Rows, solver_of
 from georel.runs.table_fit import fitted
 from georel.runs.verdict import unproven
@@ -95,7 +96,7 @@ def from_table(scope: Scope) -> tuple[Planner, Rows, Solver]:
     rows.refuse_failed(problem)
     constants_of(runs, scope)
     others = partial(runs.formulas, **dict.fromkeys(runs.outputs, 1.0))
-    planner = Planner(scope, [solver.reader], tuple(solver.uses), lambda _: others)
+    planner = Planner(scope, solver.reader, tuple(solver.uses), lambda _: others)
     if (digest := f"{rows.digest} {list(problem.inputs)} {solver.reader.places}") != model.shared.digest:
         with one_blas_thread:
             model.shared.fit = fitted(
@@ -105,73 +106,72 @@ def from_table(scope: Scope) -> tuple[Planner, Rows, Solver]:
     return planner, rows, solver
 
 
-def _rehearsal_of(calls: Calls, problem: Problem) -> Any:
-    """What else reads the fields. A program's own readings are the surrogate's, unless that has cells."""
-    assert problem.surrogate_model and problem.surrogate_model.solver
-    if calls.program and not calls.reader.cells:
-        return partial(calls.solver.formulas, **dict.fromkeys(calls.program.deck.launcher.outputs, 1.0))
-    return getattr(problem.surrogate_model.solver.function, "rehearse", None)
-
-
 def _by_calls(calls: Calls, planner: Planner) -> None:
     """Each batch depends only on the calls before it, so after a kill it carries on as it would have."""
-    shared = _model(planner.scope).shared
+    shared, first = _model(planner.scope).shared, planner.first_runs()
     while True:
-        needs, runs, planner.readers = list[Need](), calls.runs, [calls.solver.reader, *planner.readers[1:]]
-        enough = len(runs) >= min(planner.first_runs(), shared.max_evaluations)
-        usable = all(any(np.isfinite(run.outputs[name]) for run in runs) for name in calls.solver.outputs)
-        shared.fit = Fit.of(_pooled(planner, calls.solver), runs) if enough and usable else None
-        if shared.fit and len(runs) < shared.max_evaluations:
+        needs, runs, solver = list[Need](), calls.runs, calls.solver
+        planner.reader, left = solver.reader, shared.max_evaluations - len(runs)
+        usable = all(any(np.isfinite(run.outputs[name]) for run in runs) for name in solver.outputs)
+        shared.fit = Fit.of(_pooled(planner, solver), runs) if usable and len(runs) >= first else None
+        if shared.fit and left > 0:
             needs = [need for own in planner.needs().values() for need in own]
-            confirmed = len(runs) >= planner.first_runs() + shared.batch and not unproven(shared.fit)
+            confirmed = len(runs) >= first + shared.batch and not unproven(shared.fit)
             if confirmed and all(need.settled for need in needs):
                 break
-        count = min(shared.batch, shared.max_evaluations - len(runs))
-        if not (chosen := planner.batch(shared.fit, needs, [run.inputs for run in runs], [], count)):
+        earlier = [run.inputs for run in runs]
+        if not (chosen := planner.batch(shared.fit, needs, earlier, [], min(shared.batch, left))):
             break
-        calls.make([replace(own, reader=calls.reader) for own in chosen])
-    fit = shared.fit or Fit.of(_pooled(planner, calls.solver), calls.runs)
-    shared.fit = calls.noted(fit).noted(list(planner.reasons) * calls.reads_between_nodes)
+        calls.make(chosen)
+    shared.fit = calls.noted(shared.fit or Fit.of(_pooled(planner, solver), runs), list(planner.reasons))
 
 
 def _from_calls(scope: Scope) -> None:
-    """A function's first call, at nominal values, shows its limit states and where it reads its fields."""
-    model = _model(scope)
-    calls = Calls(model.shared, model, scope.spread, list(scope.problems.values()))
-    planner = Planner(
-        scope, [calls.reader] * 2, (), partial(_rehearsal_of, calls), anywhere=not calls.program
+    shared, cases = _model(scope).shared, list(scope.problems.values())
+    program = program_of(scope.spread[0])
+    calls = (
+        ProgramCalls(shared, program, scope.spread, cases)
+        if program
+        else FunctionCalls(shared, [*scope.spread, *cases])
     )
-    with holding(model.shared, trial=True):
-        if not (calls.made or calls.program):
-            calls.make([planner.nominal()])
-        readers = [*planner.readers, *([Reader(tuple(own), own)] if (own := calls.first_places) else [])]
-        planner = replace(planner, readers=readers, states=tuple(calls.solver.uses), _events={})
-        on_any_grid(planner, partial(_by_calls, calls))
+
+    def planner() -> Planner:
+        return Planner(scope, calls.reader, tuple(calls.solver.uses), calls.rehearsal, calls.anywhere)
+
+    with holding(shared, trial=True):
+        if not calls.solver.uses:  # only a call shows a function's limit states
+            calls.make([planner().nominal()])
+        on_any_grid(planner(), partial(_by_calls, calls))
+
+
+def train_for(scope: Scope) -> None:
+    """Make ready the surrogate that these problems share."""
+    shared = _model(scope).shared
+    if not isinstance(runs := shared.source, Runs):
+        return _from_calls(scope)
+    from_table(scope)
+    if shared.fit is None and runs.path and not runs.path.exists():
+        raise InputError(f"{runs.path}: there is no such file. To start it, run georel propose on the study.")
+    if shared.fit is None:
+        raise InputError(
+            f"{runs.path or 'The table'} has no finished run yet. Fill in the outputs, and save it."
+        )
 
 
 def train(
     problems: Mapping[str, Problem],
-    analyses: Sequence[tuple[str, Mapping[str, Any]]],
-    seed: int = 0,
+    kind: str,
+    options: Mapping[str, Any],
     weights: Sequence[float] | None = None,
 ) -> None:
-    """Make ready the surrogates of these problems, by name, for these analyses of them. Most have none."""
-    groups: dict[Shared, list[int]] = {}
-    for index, problem in enumerate(problems.values()):
+    """The same for one analysis of any problems, by name. Most have no surrogate."""
+    groups: dict[Shared, dict[str, Problem]] = {}
+    for name, problem in problems.items():
         if (model := problem.surrogate_model) and not model.shared.held:
-            groups.setdefault(model.shared, []).append(index)
-    for shared, indices in groups.items():
-        own, given = (
-            list(problems.items()),
-            [weights[i] for i in indices] if weights and len(groups) == 1 else None,
+            groups.setdefault(model.shared, {})[name] = problem
+    for own in groups.values():
+        train_for(
+            Scope(
+                own, [(kind, options)], options.get("seed", 0), weights if len(own) == len(problems) else None
+            )
         )
-        scope = Scope(dict(own[index] for index in indices), analyses, seed, given)
-        if not isinstance(runs := shared.source, Runs):
-            _from_calls(scope)
-        elif from_table(scope) and shared.fit is None:
-            where = runs.path or "The table of runs"
-            if runs.path and not runs.path.exists():
-                raise InputError(
-                    f"{where}: there is no such file. To start it, run georel propose on the study."
-                )
-            raise InputError(f"{where} has no finished run yet. Fill in the outputs, and save it.")

@@ -8,7 +8,6 @@ from pathlib import Path
 import xarray as xr
 from rich.console import Console
 
-from georel.analyses.needs import Scope
 from georel.analyses.nominal import evaluate, explained, explanations
 from georel.analyses.overview import input_rows, sketch
 from georel.analyses.training import from_table
@@ -29,7 +28,8 @@ from georel.results.reading import Reading
 from georel.results.rows import figure
 from georel.study.load import load_study
 from georel.study.output import REPORT
-from georel.study.run import check_analyses, execute, shared_scope, train_surrogate
+from georel.study.run import check_analyses, execute, train_surrogate
+from georel.study.surrogate import scope_of
 from georel.study.work import try_model
 
 _NAMED = 9
@@ -79,9 +79,12 @@ def _failures(failed: dict[str, str], cases: int) -> str:
 def check(path: Path, out: Path | None) -> None:
     study = load_study(path)
     check_analyses(study, calling=not study.shared)
-    if ready := bool(study.runs and from_table(Scope(*shared_scope(study))) and study.runs.shared.fit):
+    if study.runs:
+        with study.locating():
+            from_table(scope_of(study))
+    if study.shared and study.shared.fit:
         train_surrogate(study)
-    waiting = bool(study.shared and not ready)
+    waiting = bool(study.shared and not study.shared.fit)
     step = -(-len(study.cases) // _CHECKED)
     notes: list[str] = []
     for index, case in enumerate(study.cases):

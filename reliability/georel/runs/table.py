@@ -3,6 +3,7 @@
 import hashlib
 import re
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ def _field_at(runs: Runs, name: str, cell: str) -> tuple[Array, Path]:
 class Rows:
     """A table's runs, finished or not. `data` is the file as it was read, and `files` are its fields'.
 
-    `failed` has the word of each run that failed.
+    `failed` has the word of each run that failed, and `summaries` the lines that are labelled as statistics.
     """
 
     table: Table | None
@@ -72,6 +73,7 @@ class Rows:
     runs: list[Run]
     failed: dict[Run, str]
     files: list[Path]
+    summaries: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, runs: Runs, problem: Problem, model: SurrogateModel) -> "Rows":
@@ -84,7 +86,8 @@ class Rows:
         table = read_table(
             runs.path or runs.file, name="runs", expect=expect, guess=True, empty=True, **given
         )
-        found = cls(table := table.without_summaries(), data, [], {}, [])
+        summaries = tuple(compress(table.lines, table.summaries()))
+        found = cls(table := table.without_summaries(), data, [], {}, [], summaries)
         if len(table) > 2 * MOST_RUNS:
             raise InputError(f"{table.source} has {len(table):,} rows, and the limit is {MOST_RUNS:,} runs.")
         found._read(table, runs, problem, model)

@@ -51,6 +51,13 @@ def _notes(runs: Runs, rows: Rows, table: Table, problem: Problem, solver: Solve
         yield f"{rows.name}: runs with no output yet are left out (line {first_few(waiting, 8)})."
     if failed := [f"{run.name} ('{word[:40]}')" for run, word in rows.failed.items()]:
         yield f"{rows.name}: runs that gave no number count as failures: {first_few(failed, 6)}."
+    if lines := list(map(str, rows.summaries)):
+        yield (
+            f"{rows.name}: rows labelled as a statistic, such as a mean, are left out (line "
+            f"{first_few(lines, 8)})."
+        )
+    if count := table.skipped.get("commented out"):
+        yield f"{rows.name}: rows that start with # or // are left out, and {count:,} of them hold numbers."
     used = {*runs.inputs, *signature_of(runs.formulas).names}
     keys = {cells.key(name) for name in problem.inputs if name not in used}
     for column in (own for own in table.columns if cells.key(own) in keys):

@@ -129,16 +129,12 @@ class Study:
 def _solver(table: StudyTable, folder: Path, out: Path | None) -> Model:
     """Calls are saved where the study says, or else in the output folder, or else beside the study."""
     given = table.model.model_dump(include={*PROGRAM_KEYS, *RUNS_KEYS}, exclude_none=True)
-    given, calls = (
-        {"limit_states": {}, "folder": folder, **given},
-        out.absolute() / "calls" if out else "georel-calls",
-    )
+    given, names = {"limit_states": {}, "folder": folder, **given}, dict.fromkeys(table.inputs, 0.0)
+    calls = "georel-calls" if out is None else out.absolute() / "calls"
     try:
         if runs := table.model.runs:
-            return Runs(**dict(runs), **given).for_inputs(dict.fromkeys(table.inputs, 0.0))
-        return Program(**{"outputs": {}, "calls": calls, **given}).for_inputs(
-            dict.fromkeys(table.inputs, 0.0)
-        )
+            return Runs(**dict(runs), **given).for_inputs(names)
+        return Program(**{"outputs": {}, "calls": calls, **given}).for_inputs(names)
     except InputError as error:
         keyed = str(error).startswith((*PROGRAM_KEYS, *RUNS_KEYS, "runs"))
         raise InputError(f"{'model.' * keyed}{error}") from None
@@ -189,11 +185,8 @@ def _cases(
         ),
         table.domain.model_dump(),
     )
-    options |= (
-        {"surrogate": surrogate, "settings": surrogate.settings}
-        if surrogate and surrogate.source is model
-        else {}
-    )
+    if surrogate and surrogate.source is model:
+        options |= {"surrogate": surrogate, "settings": surrogate.settings}
     read: dict[str, tuple[Any, list[Path]]] = {}
     fits: dict[str, Any] = {}
 

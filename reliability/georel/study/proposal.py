@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from georel.analyses.needs import SETTLED, Need, Planner, Scope
+from georel.analyses.needs import SETTLED, Need, Planner
 from georel.analyses.training import constants_of, from_table, holding, on_any_grid
 from georel.errors import InputError, first_few
 from georel.problem.definition import Problem
@@ -19,7 +19,8 @@ from georel.runs.run import Columns
 from georel.runs.table import Rows
 from georel.runs.verdict import too_few, unproven
 from georel.study.load import Study
-from georel.study.run import check_analyses, loaded, shared_scope
+from georel.study.run import check_analyses, loaded
+from georel.study.surrogate import scope_of
 from georel.validation import whole
 
 _MOST = 500
@@ -68,7 +69,7 @@ def proposed(study: Study, count: int) -> xr.Dataset:
         )
     check_analyses(study, calling=False)
     with study.locating():
-        planner, rows, solver = from_table(scope := Scope(*shared_scope(study)))
+        planner, rows, solver = from_table(scope := scope_of(study))
         if len(rows.runs) + count > MOST_RUNS:
             raise InputError(f"The table has {len(rows.runs):,} runs, and the limit is {MOST_RUNS:,}.")
         fit, pending = runs.shared.fit, rows.to_do(solver)

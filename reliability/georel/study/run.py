@@ -19,10 +19,10 @@ from georel.analyses.code_rounds import designed
 from georel.analyses.designs import Designs
 from georel.analyses.overview import affordable_samples, overview, shown_case
 from georel.analyses.partial_factors import NAME as PARTIAL_FACTORS
-from georel.analyses.partial_factors import calibrated, case_weights, check_code
+from georel.analyses.partial_factors import calibrated, check_code
 from georel.analyses.records import Outcome, Record, stack
 from georel.analyses.running import check_problem
-from georel.analyses.training import holding, train
+from georel.analyses.training import holding, train_for
 from georel.errors import GeorelError, InputError, ModelError, located
 from georel.events.margins import Margins
 from georel.execution import clusters
@@ -34,11 +34,9 @@ from georel.preparation.surrogate import check_step
 from georel.problem.costs import costs_of
 from georel.problem.definition import Problem
 from georel.problem.intent import target_doubt
-from georel.program.call import CallStore
 from georel.results.file import FORMAT_VERSION
 from georel.results.notebook import show_as_tables
 from georel.results.reading import Reading
-from georel.runs.calls import Saving
 from georel.study import rule
 from georel.study.cases import WEIGHT
 from georel.study.effects import without_effect
@@ -47,6 +45,7 @@ from georel.study.load import Study, load_study
 from georel.study.output import opened, write_outputs
 from georel.study.saved import versions
 from georel.study.schema import Analysis, parse_toml
+from georel.study.surrogate import saving_for, scope_of
 from georel.study.work import Piece, Work
 
 _LOG = logging.getLogger("georel")
@@ -179,55 +178,15 @@ def _overview(work: Work, groups: dict[str, xr.Dataset]) -> dict[str, str]:
     return {}
 
 
-def shared_scope(
-    study: Study,
-) -> tuple[dict[str, Problem], list[tuple[str, dict[str, Any]]], int, list[float]]:
-    """The sound cases, the analyses, the seed and the cases' weights, which one surrogate has to serve."""
-    pairs = [
-        own
-        for own in zip(study.cases, case_weights(study.dimensions).tolist(), strict=True)
-        if not own[0].error
-    ]
-    analyses = [(own.kind, own.options) for own in study.analyses.values()]
-    return (
-        {case.name: case.problem for case, _ in pairs},
-        analyses,
-        study.table.seed,
-        [own for _, own in pairs],
-    )
-
-
 def train_surrogate(study: Study, say: Callable[[str], None] | None = None) -> None:
     """Once, for all the cases and the analyses. Options that need the model are then checked on it."""
     assert study.shared is not None
     with study.locating():
-        train(*shared_scope(study))
+        train_for(scope_of(study))
     with holding(study.shared):
         check_analyses(study)
     if say:
         say(f"Every analysis is run on one surrogate, from {len(study.shared.fit.runs):,} runs.")
-
-
-def _saving(study: Study, out: Path | None, fresh: bool, retry_failed: bool) -> Saving | None:
-    """A function's calls are saved in the output folder, as a program's are."""
-    if out is None:
-        return None
-    store, own = CallStore(out.absolute() / "calls"), study.table.model
-    if fresh:
-        store.clear()
-    hashes = {study.relative(file): found for file, found in study.model_hashes().items()}
-    named = own.model_dump(include={"name", "function", "limit_states", *(own.model_extra or {})})
-    built_in = versions()["georel"] * bool(own.name)
-    code = ascii(
-        [
-            hashes,
-            named,
-            built_in,
-            study.python.code if study.python else "",
-            getattr(study.model.function, "fingerprint", {}),
-        ]
-    )
-    return Saving(store, code, study.folder, study.model_file, retry_failed)
 
 
 def execute(
@@ -252,7 +211,7 @@ def execute(
     with ExitStack() as stack:
         store = None if out is None else stack.enter_context(opened(out, fresh))
         if study.shared and not (study.runs or study.program):
-            study.shared.saving = _saving(study, out, fresh, retry_failed)
+            study.shared.saving = saving_for(study, out, fresh, retry_failed)
         if fresh:
             _forget_calls(study, say)
         if retry_failed:
@@ -282,7 +241,7 @@ def _forget_calls(study: Study, say: Callable[[str], None]) -> None:
 
 
 def _forget_failed_calls(study: Study, say: Callable[[str], None]) -> None:
-    if study.shared and study.shared.saving:
+    if study.shared and not (study.runs or study.program):
         say("Any call of the function that failed will be made again where it is needed.")
     elif study.program is None:
         say("The study has no program, so there is no call to retry. Failed cases are always run again.")
