@@ -58,6 +58,22 @@ def test_a_problem_keeps_its_calls_for_later_analyses():
     assert one(gr.evaluate(other)).margin == pytest.approx(capacity(20, 4) / 2 - 230, abs=0.5)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_load_that_sets_in_far_out_in_one_input_is_found(seed):
+    def model(level, su, a, b, load):
+        return gr.Check(5.14 * su * a, b * load + 2000 * np.maximum(level - 3.4, 0))
+
+    inputs = {
+        "level": gr.Normal(mean=2, std=0.45),
+        "su": gr.LogNormal(mean=30, cov=0.2),
+        "load": gr.Gumbel(mean=55, cov=0.1),
+    }
+    exact = gr.Problem(model, inputs | dict.fromkeys("ab", gr.Normal(mean=1, std=0.05)))
+    found = one(gr.failure_probability(replace(exact, surrogate=True), seed=seed))
+    assert 0.5 < found.pf / gr.failure_probability(exact).pf.item() < 2
+
+
 def test_the_budget_holds_and_the_status_says_so():
     model, calls = counted(lambda su, width, load: capacity(su, width) * (1 + np.sin(su) / 5) - load)
     found = one(

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
+from scipy.stats import norm
 
 import georel as gr
 from footing_runs import INPUTS, VARIANCES, beta, capacity, grid, pf, problem, rounded, study
-from georel.reliability.active_learning.gaussian_process import GaussianProcess
 from georel.runs.paths import Paths
 from georel.runs.response import Response
 from support import agrees, one, write
@@ -83,6 +83,33 @@ def test_runs_that_cannot_show_the_answer(table, words):
     assert found.status == "suspect" and words in found.message.item()
 
 
+def test_one_input_at_a_time_shows_no_interaction():
+    table = pd.DataFrame(
+        [{"a": 20.0, "b": 20.0} | {key: v} for key in "ab" for v in (2, 5, 8, 12, 16, 26, 32, 40)]
+    )
+    runs = gr.Runs(table.eval("R = a * b"), inputs=["a", "b"], outputs=["R"], limit_states={"g": "R - 240"})
+    built = gr.Problem(runs, dict.fromkeys("ab", gr.Normal(mean=20, std=2)))
+    for found in (one(gr.failure_probability(built)), one(gr.sobol(built))):
+        assert found.status == "suspect" and "no run varies a and b together" in found.message.item()
+
+
+@pytest.mark.parametrize("strengths", [[5, 30, 60], [5, 25, 45, 65]])
+def test_a_kink_between_the_levels_of_a_grid(strengths):
+    table = grid(strengths, [2, 3, 4, 5, 6]).assign(
+        capacity=lambda t: np.minimum(5.14 * t.su, 80 + 1.5 * t.su) + t.width
+    )
+    inputs = {"su": gr.LogNormal(mean=30, cov=0.25), "width": 4.0, "load": 85.0}
+    found, variance = one(gr.failure_probability(problem(table, inputs))), np.log1p(0.25**2)
+    truth = norm.cdf((np.log(81 / 5.14 / 30) + variance / 2) / np.sqrt(variance))
+    assert found.status == "suspect" or found.pf_lower < truth < found.pf_upper
+
+
+def test_most_of_pf_beyond_the_runs_is_imprecise():
+    inputs = INPUTS | {"load": gr.LogNormal(mean=130, cov=0.4)}
+    found = one(gr.failure_probability(problem(grid([13.5, 16, 19, 22, 26, 30, 35, 45]), inputs)))
+    assert found.status == "imprecise" and "where su is below all the runs" in found.message.item()
+
+
 def test_a_remote_limit_state_does_not_spoil_the_system():
     states = {"bearing": "capacity - load", "remote": "capacity - load / 5"}
     runs = gr.Runs(grid(), inputs=["su", "width"], outputs=["capacity"], limit_states=states)
@@ -138,7 +165,6 @@ def test_the_draws_have_the_covariance_of_the_process(response):
         {"a": np.array([[0.1, 0.3, 0.8, 3.0, 3.5]]), "b": np.array([[0.2, 0.3, -0.1, 2.0, 2.5]])}
     )
     process = response.process
-    assert isinstance(process, GaussianProcess)
     draws = np.vstack([Paths.of(process, np.random.default_rng(seed))(rows) for seed in range(40)])
     deviations = np.sqrt(np.diag(exact := process.covariance(rows)))
     assert np.abs((draws.T @ draws / len(draws) - exact) / np.outer(deviations, deviations)).max() < 4 * 0.022

@@ -1,5 +1,7 @@
 """A table of runs as people save it, and what is said of its rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,7 +29,11 @@ SAVED = {
     "empty rows": lambda t: t.to_csv(index=False).replace("\n", "\n,,\n\n"),
     "headings": lambda t: t.set_axis(["Su (kPa)", "WIDTH [m]", "Capacity, kN/m"], axis=1).to_csv(index=False),
     "own columns": lambda t: t.assign(note="by AB, checked").iloc[::-1, ::-1].to_csv(),
-    "remarks": lambda t: t.to_csv(index=False) + "second batch to follow,,\nmean,4.5,700\n",
+    "remarks": lambda t: t.to_csv(index=False) + "second batch to follow,,\nmean,4.5,700\nSource: AB, 2024\n",
+    "statistics": lambda t: pd.concat(
+        [t, t.agg(["mean", "std"]).set_axis(["Keskiarvo", "Std dev"])]
+    ).to_csv(),
+    "runs with such names": lambda t: t.rename({0: "min", 13: "mean", 27: "max"}).to_csv(),
 }
 
 
@@ -52,7 +58,7 @@ def test_the_file_is_read_again_when_it_has_changed(tmp_path):
     assert one(gr.evaluate(built)).resistance == pytest.approx(2 * before, rel=1e-3)
 
 
-@pytest.mark.parametrize("cell", [None, "", "-", "TBD", "running"])
+@pytest.mark.parametrize("cell", [None, "", "-", "TBD", "running", "in progress"])
 def test_a_blank_output_is_still_to_do(cell):
     found = nominal(with_cell(cell))
     assert found.runs == 27 and found.status == "ok" and "(line 10)" in found.warnings
@@ -64,6 +70,9 @@ def test_a_blank_output_is_still_to_do(cell):
         ("failed", "capacity", "line 10: the run has 'failed'.*on_invalid"),
         ("12O.5", "capacity", "line 10, column 'capacity': '12O.5' is not a number"),
         ("#DIV/0!", "capacity", "'#DIV/0!' is not a number"),
+        ("ca. 255", "capacity", "'ca. 255' is not a number"),
+        ("inf", "capacity", "'inf' is not a number"),
+        ("n/a", "capacity", "'n/a' is not a number"),
         (">500", "capacity", "'>500' is not a number"),
         (None, "width", "line 10, column 'width': it is blank"),
         ("13?", "su", r"column 'su': '13\?' is not a number"),
@@ -113,6 +122,29 @@ def test_a_column_in_another_unit_is_refused(command, tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        (grid().assign(Capacity=1.0), "could be the column 'capacity' or 'Capacity'"),
+        (
+            grid().rename(columns={"capacity": "capacity (kPa)"}),
+            "is in kPa, but what it is checked against is in kN/m",
+        ),
+        (grid().assign(capacity="failed"), "every run so far has failed"),
+    ],
+)
+def test_a_column_that_cannot_serve(table, words):
+    with pytest.raises(gr.InputError, match=words):
+        gr.evaluate(replace(problem(table, on_invalid="failure"), units={"load": "kN/m"}))
+
+
+@pytest.mark.parametrize(("width", "status"), [(4.0, "ok"), (3.0, "suspect")])
+def test_a_column_that_is_not_listed_must_agree_with_the_study(width, status):
+    table, states = grid(range(6, 50, 4), [4]), {"bearing": "capacity - load - 10 * width"}
+    runs = gr.Runs(table, inputs=["su"], outputs=["capacity"], limit_states=states)
+    assert one(gr.form(gr.Problem(runs, INPUTS | {"width": width}))).status == status
+
+
 def test_an_input_that_is_text():
     table = pd.concat(
         [grid().assign(soil="tresca"), grid().eval("capacity = capacity / 2").assign(soil="hs")]
@@ -138,6 +170,7 @@ def test_an_input_that_is_text():
         ({"limit_states": {"g": "su - load"}}, "none uses an output"),
         ({"file": grid().assign(capacity=np.nan)}, "no finished run yet"),
         ({"file": pd.concat([grid()] * 72)}, "limit is 2,000"),
+        ({"file": "runs.ods"}, "Save it as xlsx or CSV"),
         ({"file": "nowhere.csv"}, "no such file. To start it, run georel propose"),
     ],
 )

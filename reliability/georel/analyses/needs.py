@@ -6,13 +6,13 @@ from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 import georel
 from georel.analyses.surrogate_error import half_widths, rough_sobol, spread_doubt
 from georel.design.load_combinations import with_leading
 from georel.design.root_finding import scan_points
-from georel.errors import located
+from georel.errors import first_few, located
 from georel.events.event import Event
 from georel.events.margins import Margins
 from georel.execution.executor import Executor, current_executor, using
@@ -27,7 +27,7 @@ from georel.runs.candidates import Candidates, State, some_years, survived
 from georel.runs.fit import Fit, fewest_runs
 from georel.runs.readings import Reader
 from georel.runs.run import Columns, joined
-from georel.runs.verdict import NominalError, too_few
+from georel.runs.verdict import NominalError, how_far, too_few
 
 SETTLED, SETTLED_SHARE, SETTLED_NOMINAL = 1.15, 0.02, 0.02
 """The surrogate's error at which runs may stop: in pf, in a Sobol index, and in a nominal resistance."""
@@ -168,25 +168,20 @@ class Planner:
 
     def _of_pf(self, job: Job, aimed: str | None) -> Iterator[Need]:
         """Of a design that is solved for, only the limit states that matter to it."""
-        names = job.event.names
-        parts = [assess(job, i) for i, name in enumerate(names) if aimed not in names or name == aimed]
+        states = job.event.names
+        parts = [assess(job, i) for i, name in enumerate(states) if aimed not in states or name == aimed]
         total = sum(own.pfs[0] for own in parts)
         for own in (own for own in parts if aimed is None or own.pfs.max() >= 0.01 * total):
             outside, moved = list(own.outside(FARTHEST)), factor(own.pfs)
             remote = np.quantile(own.pfs, 0.975) + own.unseen < ndtr(-FARTHEST)
-            size = f"by a factor of {moved:.3g}" if moved < 1e3 else "by orders of magnitude"
-            words = f"the surrogate's error may move the pf of {own.state} {size}"
+            words = f"the surrogate's error may move the pf of {own.state} {how_far(moved)}"
             words = f"the pf of {own.state} is below {ndtr(-FARTHEST):.0e}" if remote else words
+            names, tails = ([], []) if remote and parts[1:] else own.tails()
             words += ", and its design point lies outside the runs" * bool(outside)
-            settled = not (outside or own.untried) and (remote or moved <= SETTLED)
-            beta = -float(ndtri(np.clip(own.pfs[0], ndtr(-FARTHEST), 0.5)))
-            yield Need(
-                words,
-                settled,
-                [run for _, run in outside],
-                () if remote else own.candidates,
-                beta * (not remote),
-            )
+            words += f", and no run has yet tried the tails of {first_few(names, 4)}" * bool(tails)
+            settled = not (outside or tails or own.untried) and (remote or moved <= SETTLED)
+            runs = [*(run for _, run in outside), *tails]
+            yield Need(words, settled, runs, () if remote else own.candidates, own.beta * (not remote))
 
     def _of_variance(self, job: Job) -> Need:
         widest = max(float(own.max()) for own in half_widths(job, rough_sobol).values())
@@ -258,7 +253,8 @@ class Planner:
     ) -> list[Candidates]:
         """`earlier` are all the runs so far, the `pending` ones too. The first of all is at nominal values.
 
-        A quarter of every batch goes on filling the space, to find ways to fail that no run has shown.
+        At least a quarter of every batch goes on filling the space or its edges, to find ways to fail that no
+        run has shown.
         """
         chosen = [self.nominal()] * (not earlier and count > 0)
         for run in (run for need in needs for run in need.runs):
@@ -270,7 +266,7 @@ class Planner:
                 and not any(coverage.is_same(o, run.columns) for o in known)
             ):
                 chosen.append(run)
-        quarter = (len(earlier) + count) // 4 - len(earlier) // 4
+        quarter = max((len(earlier) + count) // 4 - len(earlier) // 4 - len(chosen) // 2, 0)
         filling = max(quarter, self.first_runs() - len(earlier)) if fit and not too_few(fit) else count
         if fit:
             waiting = [need for need in needs if not need.settled and need.candidates] or needs

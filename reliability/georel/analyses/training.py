@@ -20,9 +20,10 @@ from georel.runs.candidates import Candidates
 from georel.runs.definition import Runs
 from georel.runs.fit import Fit, Solver
 from georel.runs.function_calls import FunctionCalls
+from georel.runs.new_rows import Writer
 from georel.runs.program_calls import ProgramCalls, program_of
 from georel.runs.table import Rows, solver_of
-from georel.runs.table_fit import fitted
+from georel.runs.table_fit import fitted, noted
 from georel.runs.verdict import unproven
 
 _Result = TypeVar("_Result")
@@ -94,15 +95,16 @@ def from_table(scope: Scope) -> tuple[Planner, Rows, Solver]:
     runs: Runs = model.shared.source
     solver, rows = solver_of(runs, problem), Rows.of(runs, problem, model)
     rows.refuse_failed(problem)
-    constants_of(runs, scope)
+    shared, constants = model.shared, constants_of(runs, scope)
     others = partial(runs.formulas, **dict.fromkeys(runs.outputs, 1.0))
     planner = Planner(scope, solver.reader, tuple(solver.uses), lambda _: others)
-    if (digest := f"{rows.digest} {list(problem.inputs)} {solver.reader.places}") != model.shared.digest:
+    if (digest := f"{rows.digest} {solver.reader.places}") not in shared.fits:
         with one_blas_thread:
-            model.shared.fit = fitted(
-                runs, rows, problem, on_any_grid(planner, partial(_pooled, solver=solver))
-            )
-        model.shared.digest, model.shared.files = digest, [*filter(None, [runs.path]), *rows.files]
+            shared.fits = {digest: fitted(rows, on_any_grid(planner, partial(_pooled, solver=solver)))}
+    shared.fit, shared.files = None, [*filter(None, [runs.path]), *rows.files]
+    if fit := shared.fits[digest]:
+        fit = noted(fit, runs, rows, [*scope.spread, *scope.problems.values()])
+        shared.fit = fit.noted(Writer(runs, rows, constants).other_constants())
     return planner, rows, solver
 
 
@@ -149,13 +151,9 @@ def train_for(scope: Scope) -> None:
     shared = _model(scope).shared
     if not isinstance(runs := shared.source, Runs):
         return _from_calls(scope)
-    from_table(scope)
-    if shared.fit is None and runs.path and not runs.path.exists():
-        raise InputError(f"{runs.path}: there is no such file. To start it, run georel propose on the study.")
+    _, rows, _ = from_table(scope)
     if shared.fit is None:
-        raise InputError(
-            f"{runs.path or 'The table'} has no finished run yet. Fill in the outputs, and save it."
-        )
+        raise InputError(rows.lacking(runs))
 
 
 def train(

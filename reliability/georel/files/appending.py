@@ -92,16 +92,25 @@ def _attribute(attributes: str, name: str) -> str:
     return found[1] if found else ""
 
 
-def _row_xml(space: str, line: int, new: Mapping[int, Cell], old: re.Match[str] | None) -> str:
-    """A row with the new cells. What was made ready in it, such as formats and formulas, stays."""
-    from openpyxl.utils import column_index_from_string, get_column_letter
+def _cells_of(row: re.Match[str] | None) -> dict[int, str]:
+    """A row's cells, by their places."""
+    from openpyxl.utils import column_index_from_string
 
-    found, styles, place = dict[int, str](), dict[int, str](), -1
-    for own in _CELL.finditer((old and old[3]) or ""):
+    found, place = dict[int, str](), -1
+    for own in _CELL.finditer((row and row[3]) or ""):
         letters = _attribute(own[2], "r").rstrip("0123456789")
-        place = column_index_from_string(letters) - 1 if letters else place + 1
-        found[place], styles[place] = own[0], _attribute(own[2], "s")
-    for place, cell in new.items():
+        found[place := column_index_from_string(letters) - 1 if letters else place + 1] = own[0]
+    return found
+
+
+def _row_xml(
+    space: str, line: int, new: Mapping[int, Cell], old: re.Match[str] | None, styles: Mapping[int, str]
+) -> str:
+    """A row with the new cells. What was made ready in its other columns stays."""
+    from openpyxl.utils import get_column_letter
+
+    found = _cells_of(old)
+    for place, cell in ((place, cell) for place, cell in new.items() if cell != ""):
         start = f'<{space}c r="{get_column_letter(place + 1)}{line}" s="{styles.get(place) or 0}"'
         if isinstance(cell, str):
             held = f' t="inlineStr"><{space}is><{space}t>{escape(cell)}</{space}t></{space}is>'
@@ -112,17 +121,44 @@ def _row_xml(space: str, line: int, new: Mapping[int, Cell], old: re.Match[str] 
     return f'<{space}row r="{line}"{attributes}>{"".join(map(found.__getitem__, sorted(found)))}</{space}row>'
 
 
-def _longer_sheet(xml: str, table: Table, rows: Sequence[NewRow]) -> str:
-    body = _CELLS.search(xml)
+def _longer_sheet(xml: str, table: Table, rows: Sequence[NewRow]) -> tuple[str, int]:
+    """With the line of the first new row. That is below any formula or merged cell in the rows' columns."""
+    from openpyxl.utils import range_boundaries
+
+    body, places = _CELLS.search(xml), _by_place(table, rows[0])
     assert body is not None  # it has a header
-    old, line = dict[int, re.Match[str]](), 0
+    old, line, end = dict[int, re.Match[str]](), 0, table.end
     for own in _ROW.finditer(body[2]):
         old[line := int(_attribute(own[2], "r") or line + 1)] = own
+        if line > end and any(re.search(r"<(\w+:)?f\b", c) for p, c in _cells_of(own).items() if p in places):
+            end = line
+    for merged in re.findall(r"<(?:\w+:)?mergeCell\b([^>]*)", xml):
+        left, _, right, bottom = (edge or 0 for edge in range_boundaries(_attribute(merged, "ref")))
+        end = max(end, bottom) if any(left <= place + 1 <= right for place in places) else end
+    last = _cells_of(old.get(table.lines[-1])) if table.lines else {}
+    styles = {place: _attribute(cell.partition(">")[0], "s") for place, cell in last.items()}
     written = {line: own[0] for line, own in old.items()}
-    for line, row in enumerate(rows, table.end + 1):
-        written[line] = _row_xml(body[1], line, _by_place(table, row), old.get(line))
+    for line, row in enumerate(rows, end + 1):
+        written[line] = _row_xml(body[1], line, _by_place(table, row), old.get(line), styles)
     head = re.sub(r"<(\w+:)?dimension\b[^>]*/>", "", xml[: body.start(2)])  # which is optional, and now wrong
-    return head + "".join(map(written.__getitem__, sorted(written))) + xml[body.end(2) :]
+    return head + "".join(map(written.__getitem__, sorted(written))) + xml[body.end(2) :], end + 1
+
+
+def _longer_ranges(archive: ZipFile, part: str, first: int, count: int) -> dict[str, bytes]:
+    """The sheet's Excel tables that end just above the new rows and have no total, made to hold them."""
+    folder, name = posixpath.split(part)
+    links = (
+        fromstring(archive.read(own)) if (own := f"{folder}/_rels/{name}.rels") in archive.namelist() else ()
+    )
+    targets = (link.get("Target", "") for link in links if link.get("Type", "").endswith("/table"))
+    found = {
+        own: archive.read(own)
+        for own in (posixpath.normpath(posixpath.join(f"/{folder}", t))[1:] for t in targets)
+    }
+    ending, longer = rb'(\bref="[A-Z]+\d+:[A-Z]+)%d"' % (first - 1), rb'\g<1>%d"' % (first - 1 + count)
+    return {
+        own: re.sub(ending, longer, xml) for own, xml in found.items() if b'totalsRowCount="1"' not in xml
+    }
 
 
 def _longer_workbook(data: bytes, table: Table, rows: Sequence[NewRow]) -> bytes:
@@ -130,11 +166,12 @@ def _longer_workbook(data: bytes, table: Table, rows: Sequence[NewRow]) -> bytes
     with ZipFile(io.BytesIO(data)) as archive, ZipFile(longer := io.BytesIO(), "w") as copy:
         try:
             part = _sheet_part(archive, table.sheet)
-            sheet = _longer_sheet(archive.read(part).decode(), table, rows).encode()
+            sheet, first = _longer_sheet(archive.read(part).decode(), table, rows)
+            parts = {part: sheet.encode(), **_longer_ranges(archive, part, first, len(rows))}
         except (KeyError, StopIteration, ValueError):
             raise InputError(f"{table.source}: rows cannot be added to it. Save it again as xlsx.") from None
         for entry in archive.infolist():
-            copy.writestr(entry, sheet if entry.filename == part else archive.read(entry))
+            copy.writestr(entry, parts.get(entry.filename) or archive.read(entry))
     return longer.getvalue()
 
 

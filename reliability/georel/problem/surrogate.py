@@ -24,8 +24,9 @@ class Shared:
     """One surrogate, with its runs. `source` is a table of runs, or else the model that is called.
 
     `fit` is what the runs so far give. While it is `held`, analyses take it as it is, and in a `trial` they
-    leave out its error. `digest` is a hash of a table's runs, which were read from `files`. `calls` holds the
-    runs that were made, by what decides their outputs, and `saving` says where a study keeps a function's.
+    leave out its error. `fits` keeps that of a table by a hash of its runs, which were read from `files`.
+    `calls` holds the runs that were made, by what decides their outputs, and `saving` says where a study
+    keeps a function's.
     """
 
     source: Any
@@ -35,14 +36,14 @@ class Shared:
     fit: Any = None
     held: bool = False
     trial: bool = False
-    digest: str = ""
+    fits: dict[str, Any] = field(default_factory=dict)
     files: Sequence[Path] = ()
     calls: dict[str, list[Any]] = field(default_factory=dict)
     saving: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker needs only the fit."""
-        return vars(self) | {"calls": {}, "saving": None}
+        return vars(self) | {"fits": {}, "calls": {}, "saving": None}
 
 
 def shared_for(given: object, model: object, settings: Mapping[str, Any]) -> Shared | bool:

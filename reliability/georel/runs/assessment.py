@@ -11,10 +11,10 @@ Bourinet 2011). Over a life the ratios are those of one draw of the yearly input
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from georel.contract import Array
 from georel.events.event import Event
@@ -26,12 +26,14 @@ from georel.reliability.job import Job
 from georel.reliability.year_survey import survey
 from georel.runs import coverage
 from georel.runs.candidates import Candidates, State, drawn_margins, fit_of, possible, some_years, survived
+from georel.runs.run import Columns
 
 FARTHEST = 6.0
 """No run is asked for at more standard deviations than this, where pf is 1e-9."""
 _POPULATION, _KEPT, _LEVELS = 3000, 1500, 11
-_BEYOND = 0.35
+_BEYOND = 0.8
 """A run that is to bring a design point among the runs lies this many standard deviations past it."""
+_MOSTLY, _TAIL, _TAIL_RUNS = 0.4, 0.4, 10
 _NEARLY = 0.8
 """A design point that is further out than the nearest by more than this adds little to pf."""
 
@@ -46,7 +48,8 @@ class DesignPoint(NamedTuple):
 class Assessment:
     """`pfs` are by draw, after the mean's. If none fails, pf is below `unseen`.
 
-    `centre` is the middle of the inputs' distribution, and `untried` a doubt about the runs' spread.
+    `centre` is the middle of the inputs' distribution. `untried` is a doubt about the runs' spread, and
+    `unreached` says that much of pf lies beyond their range.
     """
 
     event: Event
@@ -57,6 +60,7 @@ class Assessment:
     centre: Array
     candidates: Sequence[Candidates]
     untried: str
+    unreached: str
 
     def at(self, point: DesignPoint, radius: float = np.inf, beyond: float = 0.0) -> list[Candidates]:
         """In its year and in each survived event: at most `radius` from the centre, and then further out."""
@@ -76,6 +80,39 @@ class Assessment:
             for own, run in zip(self.at(point, radius), helpful, strict=True):
                 if why := coverage.outside(fit.columns_for(self.state), own.columns):
                     yield why, run
+
+    @property
+    def beta(self) -> float:
+        return -float(ndtri(np.clip(self.pfs[0], ndtr(-FARTHEST), 0.5)))
+
+    def tails(self) -> tuple[list[str], list[Candidates]]:
+        """The inputs whose tails, out to a little past β, no run has reached, and runs that would reach them.
+
+        A way to fail that sets in only there could outweigh all of pf, and would show in no run.
+        """
+        event, fit, reach = self.event, fit_of(self.event), float(np.clip(self.beta + _TAIL, 2.5, 5.0))
+        behind, space = event.timeline.behind(fit.solver.reader.names), event.one_year
+        rows = [
+            own.start for name, own in space.owners.items() if name in behind and own.stop - own.start == 1
+        ]
+        if not (rows and fit.solver.uses[self.state]):
+            return [], []
+        steps = np.zeros((space.dimension, 2 * len(rows)))
+        steps[np.repeat(rows, 2), range(steps.shape[1])] = np.resize([-1.0, 1.0], steps.shape[1])
+        u, sections = (
+            reach * steps + self.centre[:, None] * ~steps.any(axis=1, keepdims=True),
+            np.zeros(steps.shape[1], int),
+        )
+        points = Candidates(event, fit.solver.reader, event.years[0], u, sections, np.ones(len(sections)))
+        sides = coverage.beyond(fit.columns_for(self.state), points.columns)
+        lacking = np.flatnonzero(np.any([*sides.values()], axis=0))
+        groups = [lacking[first::_TAIL_RUNS] for first in range(min(len(lacking), _TAIL_RUNS))]
+        wanted = (
+            u[:, own[0]] + 0.3 * steps[:, own[0]] + (reach + 0.3) * steps[:, own[1:]].sum(axis=1)
+            for own in groups
+        )
+        runs = [Candidates.one(event, fit.solver.reader, event.years[0], own, 0) for own in wanted]
+        return [name for name, own in sides.items() if own.any()], runs
 
 
 def ratios(pfs: Array) -> tuple[float, float]:
@@ -140,6 +177,19 @@ def _design_points(job: Job, index: int, sample: _Sample) -> list[DesignPoint]:
     return [DesignPoint(sample.u[:, pick], int(years[year][:, pick].argmin()), year)]
 
 
+def _unreached(runs: Columns, samples: Candidates, failed: Any) -> str:
+    for name, sides in (
+        coverage.beyond(runs, samples.take(np.flatnonzero(failed)).columns).items() if failed.any() else ()
+    ):
+        if (share := np.abs(sides).mean()) > _MOSTLY:
+            side = "below" if sides.sum() < 0 else "above"
+            return (
+                f"About {share:.0%} of pf lies where {name} is {side} all the runs, and so is an "
+                "extrapolation."
+            )
+    return ""
+
+
 def apart(job: Job) -> Job:
     """In this thread, with evaluations that are not counted among the analysis's own."""
     return Job(replace(job.event, scales=()), Executor(job.executor.stop), job.seed, job.posterior)
@@ -172,19 +222,21 @@ def assess(job: Job, index: int) -> Assessment:
     shares, samples = np.maximum(stood.mean(axis=1), 1 / count), [_Sample.of(event, index, run)]
     failed = samples[0].failed
     pfs = samples[0].weight * failed.sum(axis=1)
-    if (
-        failed[0].mean() < 0.15 and run.points.size
-    ):  # too few fail in the mean, which needs samples of its own
-        samples.append(
-            _Sample.of(event, index, subset.simulate(job, index, (*key, "mean"), count, _LEVELS, True))
-        )
+    if failed[0].mean() < 0.15 and run.points.size:  # the mean needs failing samples of its own
+        own_run = subset.simulate(job, index, (*key, "mean"), count, _LEVELS, True)
+        samples.append(_Sample.of(event, index, own_run))
         pfs = samples[0].weight * failed @ (1 - failed[0])
         pfs += samples[1].weight * shares[0] * samples[1].failed.sum(axis=1)
     candidates = [own for sample in samples for own in sample.candidates(event, name, float(np.median(pfs)))]
-    fit, centre = fit_of(event), u.mean(axis=1) * bool(event.observed)
-    untried = coverage.untried(fit.columns_for(name), ordinary(job, u[:, :400]).columns, 0.5)
-    points = _design_points(whole, index, samples[-1])
-    unseen = 0.0 if run.points.size else run.ceiling
+    runs, uses = fit_of(event).columns_for(name), bool(fit_of(event).solver.uses[name])
     return Assessment(
-        event, name, pfs / shares, unseen, points, centre, candidates, untried * bool(fit.solver.uses[name])
+        event,
+        name,
+        pfs / shares,
+        0.0 if run.points.size else run.ceiling,
+        _design_points(whole, index, samples[-1]),
+        u.mean(axis=1) * bool(event.observed),
+        candidates,
+        coverage.untried(runs, ordinary(job, u[:, :400]).columns, 0.5) * uses,
+        _unreached(runs, candidates[-len(samples[-1].margins)], samples[-1].failed[0] > 0) * uses,
     )

@@ -4,6 +4,9 @@ It does if each input is within the runs' range, and the point is in or near the
 as one number: its readings' projection on the direction from the runs' mean to the point.
 """
 
+from collections.abc import Sequence
+from itertools import combinations
+
 import numpy as np
 
 from georel.contract import Array
@@ -38,6 +41,34 @@ def _beyond(name: str, runs: Array, value: float, field: bool) -> str:
     return f"{name} is {value:.4g} there, and the runs have {seen}"
 
 
+def _never_together(runs: Columns, names: Sequence[str]) -> str:
+    """Two of these inputs that were varied only one at a time, from a value that many runs share."""
+    moved = {}
+    for name in (name for name in names if "/" not in name and len(runs.get(name, ())) == 1):
+        values, counts = np.unique(runs[name], return_counts=True)
+        moved[name] = runs[name][0] != values[counts.argmax()]
+    pairs = (pair for pair in combinations(moved, 2) if moved[pair[0]].any() and moved[pair[1]].any())
+    return next(
+        (f"no run varies {a} and {b} together" for a, b in pairs if not (moved[a] & moved[b]).any()), ""
+    )
+
+
+def _is_off_base(line: Array) -> bool:
+    """Whether the last value differs from the commonest of the others."""
+    values, counts = np.unique(line[:-1], return_counts=True)
+    return bool(abs(line[-1] - values[counts.argmax()]) > _EDGE * np.ptp(values))
+
+
+def beyond(runs: Columns, samples: Columns) -> dict[str, Array]:
+    """For each input, −1 where a sample lies below all the runs, and 1 above. A field has its mean."""
+    count, found = count_of(runs), {}
+    for name, own in joined([runs, samples]).items():
+        tried, wanted = np.split(own.mean(axis=0), [count])
+        slack = _EDGE * np.ptp(tried) or _SAME * abs(tried[0])
+        found[name] = 1.0 * (wanted > tried.max() + slack) - (wanted < tried.min() - slack)
+    return found
+
+
 def outside(runs: Columns, point: Columns) -> str:
     """Why the point is not among the runs, as a clause, or nothing."""
     from scipy.optimize import nnls  # which takes a third of a second to import
@@ -47,6 +78,8 @@ def outside(runs: Columns, point: Columns) -> str:
     for name, line in lines.items():
         if why := _beyond(name, line[:-1], float(line[-1]), len(both[name]) > 1):
             return why
+    if why := _never_together(runs, [name for name, line in lines.items() if _is_off_base(line)]):
+        return why
     offsets = [(line[:-1] - line[-1]) / span for line in lines.values() if (span := np.ptp(line[:-1]))]
     # The weights of the nearest point of the hull add up to 1, which a heavy last row enforces.
     matrix = np.vstack([*offsets, np.full(count_of(runs), 100.0)])
@@ -56,11 +89,11 @@ def outside(runs: Columns, point: Columns) -> str:
 
 def untried(runs: Columns, samples: Columns, most: float) -> str:
     """A sentence on an input of which more than the share `most` of the samples lies beyond the runs."""
-    count = count_of(runs)
+    count, sides = count_of(runs), beyond(runs, samples)
+    if why := _never_together(runs, [name for name, own in samples.items() if varies(own)]):
+        return f"The runs do not show how the inputs act on each other: {why}."
     for name, own in joined([runs, samples]).items():
-        tried, wanted = np.split(own.mean(axis=0), [count])
-        slack = _EDGE * np.ptp(tried) or _SAME * abs(tried[0])
-        share = np.mean((wanted < tried.min() - slack) | (wanted > tried.max() + slack))
+        (tried, wanted), share = np.split(own.mean(axis=0), [count]), np.abs(sides[name]).mean()
         if share > most and varies(own[:, count:]):
             seen = f"run only from {tried.min():.4g} to" if np.ptp(tried) else "all have"
             return (

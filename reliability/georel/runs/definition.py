@@ -70,6 +70,10 @@ class Runs:
         folder, saved = Path(os.path.abspath(self.folder)), isinstance(self.file, str | PathLike)
         if not (os.fspath(self.file) if saved else is_table(self.file)):
             raise InputError(f"runs.file must name a CSV or xlsx file, not {self.file!r}.")
+        if saved and Path(self.file).suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
+            raise InputError(
+                f"runs.file: {self.file} is of a kind that cannot be read. Save it as xlsx or CSV."
+            )
         inputs, outputs = (
             _names("inputs", self.inputs, '["su"]'),
             _names("outputs", self.outputs, '["capacity"]'),

@@ -57,13 +57,13 @@ class _AtPoints(Field):
         )
 
 
-def _mark(inputs: Columns) -> bytes:
+def _lines(inputs: Columns) -> str:
     def line(name: str, own: Array) -> str:
         if len(own) > 1:
             return f"{name} = the field in {name}.csv, {hashlib.sha256(own.tobytes()).hexdigest()[:12]}"
         return name.replace("/", " = ", 1) if "/" in name else f"{name} = {own.item():.12g}"
 
-    return "".join(f"{line(name, own)}\n" for name, own in inputs.items()).encode()
+    return "".join(f"{line(name, own)}\n" for name, own in inputs.items())
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,34 @@ class Writer:
         """The column that numbers the runs. A new table gets one."""
         table, own = self.rows.table, {name.lower() for name in (*self.runs.inputs, *self.runs.outputs)}
         free = [name for name in NUMBERING if name not in own]
-        return next(filter(None, map(table.find, free)), None) if table else free[0]
+        return next(filter(None, map(table.find, free)), None) if table is not None else free[0]
+
+    @property
+    def _constants(self) -> dict[str, str]:
+        plain = {name: own for name, own in self.constants.items() if isinstance(own, int | float | str)}
+        return {name: repr(own) if isinstance(own, str) else f"{own:.12g}" for name, own in plain.items()}
+
+    def _mark(self, inputs: Columns) -> bytes:
+        return (
+            _lines(inputs) + "".join(f"{name} = {own}\n" for name, own in self._constants.items())
+        ).encode()
+
+    def other_constants(self) -> list[str]:
+        """A doubt if a finished run's files were written with a constant that the study has since changed."""
+        finished = {_lines(run.inputs) for run in self.rows.runs if run.outputs}
+        to_do = {_lines(run.inputs) for run in self.rows.runs} - finished
+        for file in sorted(self.home.glob(f"*/{MARK}")) if self.runs.path and self._constants else ():
+            text = file.read_text("utf-8", "replace")
+            then = dict(line.partition(" = ")[::2] for line in text.splitlines())
+            for name, now in self._constants.items():
+                if then.get(name, now) != now and not text.startswith(tuple(to_do)):
+                    return [
+                        f"The files in {self.home.name}/{file.parent.name} were written with {name} = "
+                        f"{then[name]}, but the study now has {now}. "
+                        f"List {name} in runs.inputs, and give the table a column of it. If that folder "
+                        "was never run, delete it."
+                    ]
+        return []
 
     def _contents(self, inputs: Columns) -> dict[str, bytes]:
         runs, values, files = self.runs, dict(self.constants), dict[str, bytes]()
@@ -120,22 +147,24 @@ class Writer:
     ) -> tuple[list[int], dict[Path, Columns]]:
         """The new runs' numbers, and the folders that are lacking. None that exists is ever written over."""
         table, column = self.rows.table, self.numbering
-        numbers = table.numbers(column, strict=False) if table and column else np.empty(0)
-        by_line = {f"line {n}": own for n, own in zip(table.lines if table else (), numbers, strict=False)}
+        numbers = table.numbers(column, strict=False) if table is not None and column else np.empty(0)
+        by_line = {
+            f"line {n}": own for n, own in zip(() if table is None else table.lines, numbers, strict=False)
+        }
         last = int(np.fmax.reduce([*numbers[np.abs(numbers) < 1e9], len(self.rows.runs)]))
         marks = {file.read_bytes(): file.parent for file in sorted(self.home.glob(f"*/{MARK}"))}
         found, lacking = list[int](), dict[Path, Columns]()
 
         def is_free(number: int, inputs: Columns) -> bool:
             folder = self.home / f"{number:03d}"
-            return marks.get(_mark(inputs)) == folder or not (folder in lacking or folder.exists())
+            return marks.get(self._mark(inputs)) == folder or not (folder in lacking or folder.exists())
 
         for inputs in new:
             while not is_free(last := last + 1, inputs):
                 pass
             found.append(last)
             lacking[self.home / f"{last:03d}"] = inputs
-        for run in (run for run in pending if _mark(run.inputs) not in marks):
+        for run in (run for run in pending if self._mark(run.inputs) not in marks):
             own = by_line.get(run.name, np.nan)
             stem = f"{int(own):03d}" if 0 <= own < 1e9 else run.name.replace(" ", "-")
             names = (self.home / (stem + f"-{turn}" * (turn > 1)) for turn in range(1, 10_000))
@@ -178,15 +207,16 @@ class Writer:
         numbers, folders = self._folders(pending, new)
         rows = [self._cells(number, inputs) for number, inputs in zip(numbers, new, strict=True)]
         runs, table, before = self.runs, self.rows.table, self.rows.data
-        if table and before:
-            after = appending.with_rows(before, table, rows, runs.encoding) if rows else before
+        if table is not None and before:
+            whole = [dict.fromkeys(runs.outputs, "") | row for row in rows]
+            after = appending.with_rows(before, table, whole, runs.encoding) if rows else before
         else:
             columns = [*filter(None, [self.numbering]), *runs.inputs, *runs.outputs]
             after = appending.new_table(self.path, columns, rows, runs.sheet, runs.decimal)
         if rows:
             appending.refuse_open(self.path)
         for folder, inputs in folders.items():
-            self._write_folder(folder, self._contents(inputs) | {MARK: _mark(inputs)})
+            self._write_folder(folder, self._contents(inputs) | {MARK: self._mark(inputs)})
         if rows:
             appending.replace_table(self.path, before, after)
         return rows, list(folders)

@@ -22,6 +22,7 @@ from georel.fields.space import generator
 from georel.reliability.active_learning.classifier import Classifier
 from georel.reliability.active_learning.features import Pooling
 from georel.reliability.active_learning.gaussian_process import GaussianProcess, misfit_of, usual_settings
+from georel.runs.levels import Levels, few_levels
 from georel.runs.paths import PATHS, Paths
 from georel.runs.run import Columns, count_of, taken
 from georel.runs.scaling import Scaling, has_logarithm
@@ -33,6 +34,11 @@ _FAR = 0.1
 _FITTED = 250
 """The settings are fitted to at most this many runs. All of them are then used."""
 _VALUES = 2**18
+
+
+def _scores(key: str, count: int) -> Array:
+    """A column of evenly spaced quantiles of a standard normal, in an order of its own for each key."""
+    return np.asarray(ndtri((generator((0, "scores", key)).permutation(count)[:, None] + 0.5) / count))
 
 
 def _process(scaling: Scaling, rows: Array, values: Array, warp: float) -> tuple[float, GaussianProcess]:
@@ -50,6 +56,7 @@ def _process(scaling: Scaling, rows: Array, values: Array, warp: float) -> tuple
 class Response:
     """`values` are those of the runs that gave one. `validity` is positive where a run gives one."""
 
+    runs: Columns
     scaling: Scaling
     process: GaussianProcess
     values: Array
@@ -69,7 +76,7 @@ class Response:
             )
         _, process, scaling, rows = min(fits, key=lambda fit: fit[0])
         validity = None if valid.all() else Classifier.of(scaling.terms, rows, valid, process, None, True)
-        return cls(scaling, process, good, validity)
+        return cls(runs, scaling, process, good, validity)
 
     @property
     def constant(self) -> bool:
@@ -111,32 +118,37 @@ class Response:
         rng = generator((0, "paths", self.values.tobytes().hex()))
         return [Paths.of(process, rng) for _, process in self.parts]
 
-    def _in_blocks(self, work: Callable[[Array], Array], columns: Columns, width: int) -> Array:
+    @cached_property
+    def _levels(self) -> list[Levels]:
+        return list(few_levels(self.runs, lambda columns: self.process.mean(self.scaling(columns))))
+
+    def _in_blocks(self, work: Callable[[Columns], Array], columns: Columns, width: int) -> Array:
         count, step = count_of(columns), max(_VALUES // (len(self.values) + width), 16)
         if count <= step:
-            return work(self.scaling(columns))
+            return work(columns)
         blocks = (np.arange(start, min(start + step, count)) for start in range(0, count, step))
-        return np.concatenate([work(self.scaling(taken(columns, own))) for own in blocks], axis=-1)
+        return np.concatenate([work(taken(columns, own)) for own in blocks], axis=-1)
 
-    def _mean(self, rows: Array) -> Array:
-        found = self.process.warp.inverse(self.process.mean(rows))
+    def _mean(self, columns: Columns) -> Array:
+        found = self.process.warp.inverse(self.process.mean(rows := self.scaling(columns)))
         return np.where(self.validity.mean(rows) > 0, found, np.nan) if self.validity else found
 
     def mean(self, columns: Columns) -> Array:
         """NaN where a run is expected to fail."""
         return self._in_blocks(self._mean, columns, 0)
 
-    def _draws(self, rows: Array) -> Array:
-        errors = np.sum(
-            [factor * own(rows) for (factor, _), own in zip(self.parts, self._paths, strict=True)], 0
-        )
+    def _draws(self, columns: Columns) -> Array:
+        rows, errors = self.scaling(columns), np.zeros((PATHS, count_of(columns)))
+        for (factor, _), paths in zip(self.parts, self._paths, strict=True):
+            errors += factor * paths(rows)
+        for own in (own for own in self._levels if own.name in columns):
+            errors += _scores(own.name, PATHS) * own.deviation(columns)
         found = self.process.warp.inverse(
             self.process.mean(rows) + np.vstack([0 * errors[0], errors, -errors])
         )
         if self.validity:
-            scores = ndtri((generator((0, "validity")).permutation(DRAWS) + 0.5) / DRAWS)
             mean, deviation = self.validity.predict(rows)
-            found[mean + np.outer([0, *scores], deviation) <= 0] = np.nan
+            found[mean + np.vstack([0.0, _scores("", DRAWS)]) * deviation <= 0] = np.nan
         return found
 
     def draws(self, columns: Columns) -> Array:

@@ -1,6 +1,6 @@
 """The surrogate of a user's table, with all that is to be said about its rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -46,29 +46,60 @@ def _codes(rows: Rows, solver: Solver) -> Iterator[str]:
             yield f'{where}: {name} is {values[row]:g}, which looks like a code. If so, write "failed".'
 
 
-def _notes(runs: Runs, rows: Rows, table: Table, problem: Problem, solver: Solver) -> Iterator[str]:
+def _notes(rows: Rows, table: Table, solver: Solver) -> Iterator[str]:
     if waiting := [run.name.removeprefix("line ") for run in rows.to_do(solver)]:
         yield f"{rows.name}: runs with no output yet are left out (line {first_few(waiting, 8)})."
     if failed := [f"{run.name} ('{word[:40]}')" for run, word in rows.failed.items()]:
         yield f"{rows.name}: runs that gave no number count as failures: {first_few(failed, 6)}."
     if lines := list(map(str, rows.summaries)):
         yield (
-            f"{rows.name}: rows labelled as a statistic, such as a mean, are left out (line "
+            f"{rows.name}: rows that hold a statistic, such as a mean, are left out (line "
             f"{first_few(lines, 8)})."
         )
     if count := table.skipped.get("commented out"):
         yield f"{rows.name}: rows that start with # or // are left out, and {count:,} of them hold numbers."
-    used = {*runs.inputs, *signature_of(runs.formulas).names}
-    keys = {cells.key(name) for name in problem.inputs if name not in used}
-    for column in (own for own in table.columns if cells.key(own) in keys):
-        yield f"{rows.name} has a column '{column}', which runs.inputs does not list, so it is not used."
 
 
-def fitted(runs: Runs, rows: Rows, problem: Problem, solver: Solver) -> Fit | None:
+def _unlisted(
+    runs: Runs, rows: Rows, table: Table, problems: Sequence[Problem]
+) -> Iterator[tuple[bool, str]]:
+    """Of each column that is named as an input but is not listed: whether it casts doubt, and what to say."""
+    taken, in_formulas = (
+        {table.find(name) for name in (*runs.inputs, *runs.outputs)},
+        signature_of(runs.formulas).names,
+    )
+    first = problems[0]
+    behind = first.timeline.behind(runs.inputs)
+    for name in (name for name in first.inputs if name not in behind):
+        alike = [own for own in table.columns if cells.key(own) == cells.key(name) and own not in taken]
+        if len(alike) != 1 or np.isnan(numbers := table.numbers(alike[0], strict=False)).all():
+            continue
+        words = f"{rows.name} has a column '{alike[0]}', which runs.inputs does not list"
+        advice = "If the solver took it, list it. If not, rename the column."
+        if first.timeline.behind([name]).isdisjoint(first.setup.space.sources):
+            values = [
+                own for p in problems if isinstance(own := p.setup.nominal_numbers.get(name), int | float)
+            ]
+            if values and not np.allclose(np.unique(values)[:, None], numbers[~np.isnan(numbers)], 1e-3, 0.0):
+                yield True, f"{words}, and which differs from the study's {name}. {advice}"
+        else:
+            yield (
+                name not in first.timeline.behind(in_formulas),
+                f"{words}, so the runs do not follow it. {advice}",
+            )
+
+
+def fitted(rows: Rows, solver: Solver) -> Fit | None:
     """None until each output has a number."""
     known = {name for run in rows.runs for name, value in run.outputs.items() if np.isfinite(value)}
-    if (table := rows.table) is None or not known.issuperset(solver.outputs):
-        return None
+    return Fit.of(solver, rows.runs, rows.name) if known.issuperset(solver.outputs) else None
+
+
+def noted(fit: Fit, runs: Runs, rows: Rows, problems: Sequence[Problem]) -> Fit:
+    """With what is to be said of the table, for these problems."""
+    table, solver = rows.table, fit.solver
+    assert table is not None
+    unlisted = list(_unlisted(runs, rows, table, problems))
     doubts = [*_disagreements(runs, rows, table, solver), *_codes(rows, solver)][:_MOST]
-    notes = list(_notes(runs, rows, table, problem, solver))
-    return Fit.of(solver, rows.runs, rows.name).noted(doubts, notes)
+    notes = [*_notes(rows, table, solver), *(words for doubt, words in unlisted if not doubt)]
+    return fit.noted([*(words for doubt, words in unlisted if doubt), *doubts], notes)

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from georel.contract import Check
+from georel.errors import first_few
 from georel.events.event import Event
 from georel.problem.definition import Problem
 from georel.reliability.estimate import Estimate
+from georel.results.rows import plural
 from georel.runs import coverage
 from georel.runs.assessment import FARTHEST, Assessment, factor, ratios
 from georel.runs.candidates import Candidates, fit_of, model_of
@@ -23,6 +25,16 @@ PRECISE, ROUGH = 1.3, 3.0
 _NOMINAL = 0.05
 _ROUGHLY, _MANY = 0.05, 38
 """A leave-one-out error, as a share of the output's spread, and a number of runs that is never few."""
+
+
+def how_far(factor: float) -> str:
+    return (
+        "by under 1%"
+        if factor < 1.01
+        else f"by a factor of {factor:.3g}"
+        if factor < 1e3
+        else "by orders of magnitude"
+    )
 
 
 def too_few(fit: Fit) -> str:
@@ -112,10 +124,19 @@ def pf_error(parts: Sequence[Assessment]) -> PfError:
     moved, rough = factor(pfs), "The surrogate is too rough to judge its own error, so the interval may miss."
     doubt = next(filter(None, [too_few(fit), *doubts, rough * bool(moved > ROUGH and pfs.any())]), "")
     ceiling = (np.quantile(pfs, 0.975) + sum(own.unseen for own in parts)) * parts[0].event.timeline.years
-    size = f"by a factor of {moved:.3g}" if moved < 1e3 else "by orders of magnitude"
-    words = f"pf comes from a surrogate of {len(fit.runs):,} runs, whose error may move it {size}."
-    status = "suspect" if doubt else "imprecise" if (moved > PRECISE and pfs.any()) or unproven(fit) else "ok"
-    message = sentences(doubt or unproven(fit), words * bool(pfs.any()), fit.solver.advice * (status != "ok"))
+    words = (
+        f"pf comes from a surrogate of {plural(len(fit.runs), 'run')}, whose error may move it "
+        f"{how_far(moved)}."
+    )
+    mattering = [own for own in parts if own.pfs[0] >= max(0.1 * pfs[0], ndtr(-5))]
+    lesser = next(filter(None, [unproven(fit), *(own.unreached for own in mattering)]), "")
+    status = "suspect" if doubt else "imprecise" if lesser or (moved > PRECISE and pfs.any()) else "ok"
+    names = first_few(list(dict.fromkeys(name for own in mattering for name in own.tails()[0])), 4)
+    tails = (
+        f"No run has tried the tails of {names}, so a way to fail that sets in only there would be missed."
+    )
+    advice = fit.solver.advice if status != "ok" else tails * bool(names)
+    message = sentences(doubt or lesser, words * bool(pfs.any()), advice)
     return PfError(*ratios(pfs), float(ceiling), moved, status, message)
 
 
@@ -155,7 +176,7 @@ class NominalError:
     def added_to(self, found: Estimate) -> Estimate:
         fit, helpful = fit_of(self.run.event), f"A run at {described(self.run.columns)} would help."
         words = (
-            f"The margin comes from a surrogate of {len(fit.runs):,} runs, whose error here is "
+            f"The margin comes from a surrogate of {plural(len(fit.runs), 'run')}, whose error here is "
             f"±{self.half:.2g}."
         )
         if self.outside:

@@ -38,7 +38,7 @@ def _chosen(
 def _state(fit: Fit | None, needs: Mapping[str, Sequence[Need]], first: int) -> tuple[bool, list[str]]:
     """Whether the answer is settled, and why, with the conclusion first."""
     if fit is None or too_few(fit):
-        done = f"Only {len(fit.runs)} of the runs have outputs" if fit else "No run has outputs yet"
+        done = f"Only {len(fit.runs)} of the runs have outputs" if fit else "No run has given a number yet"
         return False, [f"Not settled. {done}, and about {first} are needed to fill the space."]
     found = [
         (need.settled, f"With {name}, {need.words}." if name else f"{need.words[0].upper()}{need.words[1:]}.")
