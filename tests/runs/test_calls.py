@@ -59,10 +59,10 @@ def test_a_problem_keeps_its_calls_for_later_analyses():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
-def test_a_load_that_sets_in_far_out_in_one_input_is_found(seed):
+@pytest.mark.parametrize(("seed", "crest"), [(0, 3.4), (1, 3.4), (0, 3.6)])
+def test_a_load_that_sets_in_far_out_in_one_input_is_found(seed, crest):
     def model(level, su, a, b, load):
-        return gr.Check(5.14 * su * a, b * load + 2000 * np.maximum(level - 3.4, 0))
+        return gr.Check(5.14 * su * a, b * load + 2000 * np.maximum(level - crest, 0))
 
     inputs = {
         "level": gr.Normal(mean=2, std=0.45),

@@ -74,6 +74,26 @@ def test_forty_runs_in_five_batches(name, tmp_path):
         assert np.abs(gr.sobol(ours, 2**14)[order] - gr.sobol(exact, 2**14)[order]).max() < 0.03
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_between_two_runs_is_not_taken_for_a_slope(seed, tmp_path):
+    inputs = {
+        "su": gr.LogNormal(mean=40, cov=0.2),
+        "h": gr.Gumbel(mean=2, cov=0.2),
+        "load": gr.Gumbel(mean=90, cov=0.1),
+    }
+    runs = gr.Runs(
+        file := tmp_path / "runs.csv", inputs=["su", "h"], outputs=["capacity"], limit_states=BEARING
+    )
+    while not gr.propose(built := gr.Problem(runs, inputs), 0).settled and len(
+        gr.propose(built, seed=seed).run
+    ):
+        if len(fill(file, lambda rows: 5.14 * rows.su * np.where(rows.h > 3.6, 0.5, 1))) >= 56:
+            break
+    truth = gr.monte_carlo(gr.Problem("5.14 * su * (1 - 0.5 * (h > 3.6)) - load", inputs), 10**6).pf.item()
+    assert 0.5 < gr.failure_probability(built).pf.item() / truth < 2
+
+
 def test_runs_cover_a_sweep_and_keep_clear_of_those_still_to_do(tmp_path):
     path = study(tmp_path, rest="[sweep]\nwidth = [3.0, 4.5, 6.0]")
     first, second = gr.propose(path, 6), gr.propose(path, 6)

@@ -179,8 +179,10 @@ class Planner:
             names, tails = ([], []) if remote and parts[1:] else own.tails()
             words += ", and its design point lies outside the runs" * bool(outside)
             words += f", and no run has yet tried the tails of {first_few(names, 4)}" * bool(tails)
-            settled = not (outside or tails or own.untried) and (remote or moved <= SETTLED)
-            runs = [*(run for _, run in outside), *tails]
+            untested = [] if outside else list(own.untested())
+            words += ", and no run has yet tested its design point" * bool(untested)
+            settled = not (outside or untested or tails or own.untried) and (remote or moved <= SETTLED)
+            runs = [*(run for _, run in outside), *untested, *tails]
             yield Need(words, settled, runs, () if remote else own.candidates, own.beta * (not remote))
 
     def _of_variance(self, job: Job) -> Need:
@@ -258,13 +260,8 @@ class Planner:
         """
         chosen = [self.nominal()] * (not earlier and count > 0)
         for run in (run for need in needs for run in need.runs):
-            known = [*earlier, *(own.columns for own in chosen)]
-            lacking = run.u is None or not (pending or chosen) or coverage.outside(joined(known), run.columns)
-            if (
-                lacking
-                and len(chosen) < (count + 1) // 2
-                and not any(coverage.is_same(o, run.columns) for o in known)
-            ):
+            coming = [*pending, *(own.columns for own in chosen)]
+            if len(chosen) < (count + 1) // 2 and not coverage.is_catered_for(run.columns, earlier, coming):
                 chosen.append(run)
         quarter = max((len(earlier) + count) // 4 - len(earlier) // 4 - len(chosen) // 2, 0)
         filling = max(quarter, self.first_runs() - len(earlier)) if fit and not too_few(fit) else count

@@ -11,6 +11,7 @@ Bourinet 2011). Over a life the ratios are those of one draw of the yearly input
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,11 @@ FARTHEST = 6.0
 _POPULATION, _KEPT, _LEVELS = 3000, 1500, 11
 _BEYOND = 0.8
 """A run that is to bring a design point among the runs lies this many standard deviations past it."""
-_MOSTLY, _TAIL, _TAIL_RUNS = 0.4, 0.4, 10
+_MOSTLY = 0.4
+"""The share of pf that may lie beyond the runs' range in one input."""
+_CLOSE, _TAIL = 0.2, 0.4
+"""In standard deviations: how near a design point a run tests it, and how far past β a tail is tried."""
+_TAIL_RUNS = 10
 _NEARLY = 0.8
 """A design point that is further out than the nearest by more than this adds little to pf."""
 
@@ -85,19 +90,39 @@ class Assessment:
     def beta(self) -> float:
         return -float(ndtri(np.clip(self.pfs[0], ndtr(-FARTHEST), 0.5)))
 
+    @property
+    def _variables(self) -> list[int]:
+        """The coordinates of the random variables that reach the solver."""
+        fit, owners = fit_of(self.event), self.event.one_year.owners.items()
+        behind = self.event.timeline.behind(fit.solver.reader.names) if fit.solver.uses[self.state] else set()
+        return [own.start for name, own in owners if name in behind and own.stop - own.start == 1]
+
+    def untested(self) -> Iterator[Candidates]:
+        """Runs at or just short of a design point, where no run has such a value of an input that drives it.
+
+        Between two runs the surrogate draws a smooth curve, but the solver may step.
+        """
+        runs = fit_of(self.event).columns_for(self.state)
+        for point in self.design_points if self.beta < FARTHEST - 1 else ():
+            offsets = point.u - self.centre
+            for short, row in product((0, 2), (row for row in self._variables if abs(offsets[row]) > 1)):
+                step = _CLOSE * np.sign(offsets) * (np.arange(len(offsets)) == row)
+                near, middle, far = (
+                    self.at(point._replace(u=point.u + (k - short) * step))[0] for k in (-1, 0, 1)
+                )
+                if not coverage.any_between(runs, near.columns, far.columns):
+                    yield middle
+                    break
+
     def tails(self) -> tuple[list[str], list[Candidates]]:
         """The inputs whose tails, out to a little past β, no run has reached, and runs that would reach them.
 
         A way to fail that sets in only there could outweigh all of pf, and would show in no run.
         """
         event, fit, reach = self.event, fit_of(self.event), float(np.clip(self.beta + _TAIL, 2.5, 5.0))
-        behind, space = event.timeline.behind(fit.solver.reader.names), event.one_year
-        rows = [
-            own.start for name, own in space.owners.items() if name in behind and own.stop - own.start == 1
-        ]
-        if not (rows and fit.solver.uses[self.state]):
+        if not (rows := self._variables):
             return [], []
-        steps = np.zeros((space.dimension, 2 * len(rows)))
+        steps = np.zeros((event.one_year.dimension, 2 * len(rows)))
         steps[np.repeat(rows, 2), range(steps.shape[1])] = np.resize([-1.0, 1.0], steps.shape[1])
         u, sections = (
             reach * steps + self.centre[:, None] * ~steps.any(axis=1, keepdims=True),

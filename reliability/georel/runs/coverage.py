@@ -104,6 +104,24 @@ def untried(runs: Columns, samples: Columns, most: float) -> str:
     return ""
 
 
+def any_between(runs: Columns, first: Columns, second: Columns) -> bool:
+    """Whether each number that differs between two points has a run between them, or as good as between."""
+    both = joined([runs, first, second]).values()
+    lines = ((own[0, :-2], np.sort(own[0, -2:]), _SAME * np.ptp(own)) for own in both if len(own) == 1)
+    return all(
+        ((low - slack <= own) & (own <= high + slack)).any()
+        for own, (low, high), slack in lines
+        if low < high
+    )
+
+
+def is_catered_for(point: Columns, runs: Sequence[Columns], coming: Sequence[Columns]) -> bool:
+    """Whether a run at this point would repeat one of the `runs`, or lie close to one that is `coming`."""
+    every, count = joined([*coming, point, *runs]).values(), len(coming)
+    close = [np.abs(own[:, :count] - own[:, [count]]) <= 2 * _EDGE * np.ptp(own) for own in every]
+    return bool(np.vstack(close).all(axis=0).any()) or any(is_same(run, point) for run in runs)
+
+
 def is_same(first: Columns, second: Columns) -> bool:
     """Whether two runs have the same inputs, but for rounding."""
     both = joined([first, second]).values()

@@ -6,8 +6,9 @@ kept. Its error is then widened until it holds the leave-one-out errors,
     eᵢ = [K⁻¹ y]ᵢ / [K⁻¹]ᵢᵢ,    σᵢ² = 1 / [K⁻¹]ᵢᵢ    (Dubrule 1983; Rasmussen and Williams 2006, section
     5.4.2)
 
-and by Student's t, since its settings are only estimates. Runs that a trend fits exactly say nothing of what
-lies far from them, so a small error that grows with the distance from the runs is always added.
+in all and near each run (after Le Gratiet and Cannamela 2015), and by Student's t, since its settings are
+only estimates. Runs that a trend fits exactly say nothing of what lies far from them, so a small error that
+grows with the distance from the runs is always added.
 """
 
 from collections.abc import Callable, Mapping
@@ -103,20 +104,30 @@ class Response:
             warp(self.values) - errors + np.outer([0, -1.96, 1.96], self.inflation * deviations)
         )
 
+    def _factors(self, rows: Array) -> list[Array]:
+        """On each of the `_parts`, by sample. Near runs that were badly predicted, the first is larger."""
+        squares = np.divide(*self.left_out) ** 2
+        weights = (self.process.kernel.distances(self.process.known, rows) ** 2 + 1e-12) ** -2
+        nearby = squares @ weights / weights.sum(axis=0) / max(squares.mean(), 1.0)
+        return [
+            self.inflation * np.sqrt(np.maximum(nearby, 1)),
+            np.full(len(nearby), _FAR * (not self.constant)),
+        ]
+
     @cached_property
-    def parts(self) -> list[tuple[float, GaussianProcess]]:
-        """The processes whose errors add up to its own, each with a factor."""
+    def _parts(self) -> list[GaussianProcess]:
+        """The processes whose errors add up to its own."""
         terms = self.scaling.terms
         own = usual_settings(
             terms.zones, curved=0.0, roughness=-np.log(2.0 * terms.zones), trend=-22.0, scatter=-16.0
         )
         far = GaussianProcess.given(terms, self.process.known, self.values, own)
-        return [(self.inflation, self.process), (_FAR * (not self.constant), far)]
+        return [self.process, far]
 
     @cached_property
     def _paths(self) -> list[Paths]:
         rng = generator((0, "paths", self.values.tobytes().hex()))
-        return [Paths.of(process, rng) for _, process in self.parts]
+        return [Paths.of(process, rng) for process in self._parts]
 
     @cached_property
     def _levels(self) -> list[Levels]:
@@ -139,7 +150,7 @@ class Response:
 
     def _draws(self, columns: Columns) -> Array:
         rows, errors = self.scaling(columns), np.zeros((PATHS, count_of(columns)))
-        for (factor, _), paths in zip(self.parts, self._paths, strict=True):
+        for factor, paths in zip(self._factors(rows), self._paths, strict=True):
             errors += factor * paths(rows)
         for own in (own for own in self._levels if own.name in columns):
             errors += _scores(own.name, PATHS) * own.deviation(columns)
@@ -158,5 +169,8 @@ class Response:
     def covariances(self, columns: Columns) -> list[Array]:
         """Of its error between these samples, and of any doubt about which give a value."""
         rows = self.scaling(columns)
-        own = np.sum([factor**2 * process.covariance(rows) for factor, process in self.parts], axis=0)
+        pairs = zip(self._factors(rows), self._parts, strict=True)
+        own = np.sum(
+            [np.outer(factor, factor) * process.covariance(rows) for factor, process in pairs], axis=0
+        )
         return [own] * (not self.constant) + ([self.validity.covariance(rows)] if self.validity else [])
