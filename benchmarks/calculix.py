@@ -1,4 +1,4 @@
-"""The shipped CalculiX study's time, and its method beside plain Monte Carlo on the solver.
+"""The shipped CalculiX studies' time and calls, and their methods beside others on the same solver.
 
 Run `python benchmarks/calculix.py [PART ...]`. It needs `ccx`, and about a quarter of an hour on two cores.
 """
@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import jinja2
@@ -17,6 +18,7 @@ from scipy import stats
 
 import georel as gr
 from _common import ROOT, judge, run_parts
+from georel.study.load import load_study
 
 DECK = ROOT / "studies" / "calculix"
 SAMPLES, HEAVY, LOAD_COV = 400, 145.0, 0.15
@@ -76,5 +78,29 @@ def against_plain_sampling() -> None:
     judge("the error of active learning", abs(pf / chances.mean() - 1), most=0.3)
 
 
+def one_surrogate() -> None:
+    """pf, Sobol indices and a width from one store of calls, beside active learning at that width."""
+    with tempfile.TemporaryDirectory() as name:
+        path, start = ROOT / "studies/calculix_width.toml", time.perf_counter()
+        tree = gr.run_study(path, Path(name, "out"))
+        pf, sobol, design = (
+            tree[own].to_dataset().squeeze() for own in ("failure_probability", "sobol", "calibrate")
+        )
+        print(
+            f"{time.perf_counter() - start:.0f} s: pf {pf.pf:.3g} ({pf.pf_lower:.3g} to {pf.pf_upper:.3g}),",
+            end=" ",
+        )
+        print(f"total index of su {sobol.total_order[0]:.3f}, width {design.value:.3f} m")
+        print("Statuses:", *(own.status.item() for own in (pf, sobol, design)))
+        judge("calls", len(list(Path(name, "out/calls/saved").rglob("*.gz"))), most=119)
+        direct = replace(load_study(path, Path(name, "peer")).cases[0].problem, surrogate=False)
+        for width, beta in ((2.0, pf.beta.item()), (design.value.item(), design.beta.item())):
+            peer = gr.active_learning(direct.with_value("width", width)).squeeze()
+            print(
+                f"At {width:.3f} m: β {beta:.2f}, and {peer.beta:.2f} by {peer.evaluations.item()} calls "
+                "of its own"
+            )
+
+
 if __name__ == "__main__":
-    raise SystemExit(run_parts(__doc__, [study, against_plain_sampling]))
+    raise SystemExit(run_parts(__doc__, [study, against_plain_sampling, one_surrogate]))

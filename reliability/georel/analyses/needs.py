@@ -181,7 +181,9 @@ class Planner:
             words += f", and no run has yet tried the tails of {first_few(names, 4)}" * bool(tails)
             untested = [] if outside else list(own.untested())
             words += ", and no run has yet tested its design point" * bool(untested)
-            settled = not (outside or untested or tails or own.untried) and (remote or moved <= SETTLED)
+            settled = not (
+                outside or untested or tails or own.untried or (own.unreached and own.beta < 5)
+            ) and (remote or moved <= SETTLED)
             runs = [*(run for _, run in outside), *untested, *tails]
             yield Need(words, settled, runs, () if remote else own.candidates, own.beta * (not remote))
 

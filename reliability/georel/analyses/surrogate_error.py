@@ -10,7 +10,7 @@ from georel.reliability.estimate import Estimate
 from georel.reliability.job import Job
 from georel.runs import coverage
 from georel.runs.assessment import apart, assess, ordinary
-from georel.runs.candidates import fit_of, with_draws
+from georel.runs.candidates import fit_of, model_of, with_draws
 from georel.runs.verdict import PfError, pf_error, too_few, unproven
 from georel.sensitivity.sobol import sobol_indices
 from georel.status import sentences, worst
@@ -103,8 +103,9 @@ def half_widths(job: Job, rough: Rough) -> dict[str, Array]:
 
 
 def rough_samples(job: Job) -> int:
-    """With too few, the noise of sampling passes for the surrogate's error."""
-    return max(2**12 // job.event.sections // len(job.event.years), 2**8)
+    """With too few, the noise of sampling passes for the surrogate's error, and most with a field."""
+    finer = job.event.inputs.fields and not model_of(job.event).shared.trial
+    return max(2 ** (14 if finer else 12) // job.event.sections // len(job.event.years), 2**8)
 
 
 def rough_sobol(job: Job, failure: bool = False, second_order: bool = False) -> Variables:
