@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.special import stdtrit
 
 from georel.analyses.labels import LIMIT_STATE, Variables, texts
 from georel.contract import Array
@@ -21,7 +22,7 @@ Rough = Callable[[Job], Variables]
 PRECISE_SHARE = 0.03
 """A share of the variance that the surrogate's error may move by more than this is `imprecise`."""
 _DRAWS = 17
-_SHARES = ("first_order", "total_order", "shapley")
+_SHARES = ("first_order", "total_order", "shapley", "mu_star")
 _BY_YEAR = ("pf", "pf_by_year", "pf_annual")
 
 
@@ -95,9 +96,8 @@ def half_widths(job: Job, rough: Rough) -> dict[str, Array]:
         values = np.asarray(variables[name][1], float)[: states * _DRAWS]
         draws = values.reshape(states, _DRAWS, *values.shape[1:])
         with np.errstate(invalid="ignore"):
-            half = 2.12 * np.sqrt(
-                (np.nan_to_num(draws[:, 1:] - draws[:, :1], posinf=0, neginf=0) ** 2).mean(axis=1)
-            )
+            errors = np.nan_to_num(draws[:, 1:] - draws[:, :1], posinf=0, neginf=0)
+        half = stdtrit(_DRAWS - 1, 0.975) * np.sqrt((errors**2).mean(axis=1))
         found[name] = np.concatenate([half, half.max(axis=0, keepdims=True)]) if states > 1 else half
     return found
 
@@ -122,11 +122,8 @@ def spread_doubt(job: Job) -> str:
     """Why the runs may not stand for the inputs' whole distribution."""
     fit, samples = fit_of(job.event), ordinary(job, apart(job).in_years(1).draw(job.key("coverage"), 400))
     middle = {name: np.median(own, axis=1, keepdims=True) for name, own in samples.columns.items()}
-    why = coverage.outside(
-        fit.columns,
-        {name: own for name, own in middle.items() if len(own) == 1}
-        | {name: own.mean(axis=1, keepdims=True) for name, own in fit.columns.items() if len(own) > 1},
-    )
+    middle |= {name: own.mean(axis=1, keepdims=True) for name, own in fit.columns.items() if len(own) > 1}
+    why = coverage.outside(fit.columns, middle)
     apart_from = f"The middle of the inputs' distribution lies outside the runs: {why}." * bool(why)
     return too_few(fit) or coverage.untried(fit.columns, samples.columns, 0.15) or apart_from
 
@@ -142,16 +139,14 @@ def _of_spreads(job: Job, variables: Variables, rough: Rough) -> Variables:
             found[name + end] = dims, np.maximum(own, 0) if name.startswith("mu_") else own
     if "pf" in variables:
         return found
-    if "mu_star" in halves:
-        halves["shapley"] = halves["mu_star"] / np.maximum(
-            np.sum(variables["mu_star"][1], axis=1, keepdims=True), 1e-300
-        )
+    if "mu_star" in halves:  # as a share of all the effects
+        halves["mu_star"] /= np.maximum(np.sum(variables["mu_star"][1], axis=1, keepdims=True), 1e-300)
     widest = np.nan_to_num(np.max([halves[name].max(axis=1) for name in _SHARES if name in halves], axis=0))
     doubt, notes = spread_doubt(job), []
     for own in widest.tolist():
         words = (
-            f"The results come from a surrogate of {len(fit.runs):,} runs, whose error may move a share "
-            f"by ±{own:.3f}."
+            f"The results come from a surrogate of {len(fit.runs):,} runs, whose error may move a share by "
+            f"±{own:.3f}."
         )
         status = "suspect" if doubt else "imprecise" if own > PRECISE_SHARE or unproven(fit) else "ok"
         notes.append((status, sentences(doubt or unproven(fit), words, fit.solver.advice * (status != "ok"))))

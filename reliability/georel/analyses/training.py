@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from georel.analyses.needs import Need, Planner, Scope
+from georel.analyses.planning import Need, Planner
+from georel.analyses.scope import Scope
 from georel.errors import InputError
 from georel.execution.executor import one_blas_thread
 from georel.fields.reading import GridTooNarrow

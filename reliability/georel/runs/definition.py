@@ -81,9 +81,8 @@ class Runs:
         for name in outputs:
             if not name.isidentifier() or name == "pi":
                 raise InputError(
-                    f"runs.outputs: expressions cannot use the name '{name}'. Write it with letters, "
-                    "digits and _, "
-                    "and without its unit. Its column is found whatever the case, spaces and unit."
+                    f"runs.outputs: expressions cannot use the name '{name}'. Write it with letters, digits "
+                    "and _, and without its unit. Its column is found whatever the case, spaces and unit."
                 )
         templates, _ = gathered("templates", texts("templates", self.templates, '["deck.inp"]'), folder)
         own = {

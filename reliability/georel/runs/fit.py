@@ -90,11 +90,9 @@ class Fit:
     def _doubts(self) -> Iterator[str]:
         for (name, run), value in self.mistyped.items():
             yield (
-                f"{self.source}, {run.name} looks mistyped: {name} is {run.outputs[name]:.6g}, but the "
-                "other runs "
-                f"put it near {value:.4g}. Check its inputs and its output. If they are right, repeat "
-                "the row to "
-                "confirm it."
+                f"{self.source}, {run.name} looks mistyped: {name} is {run.outputs[name]:.6g}, but the other "
+                f"runs put it near {value:.4g}. Check its inputs and its output. If they are right, repeat "
+                "the row to confirm it."
             )
         for state, names in self.solver.uses.items():
             if names and len(self.runs) > 3 and all(self.responses[name].constant for name in names):

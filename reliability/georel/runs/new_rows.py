@@ -112,9 +112,8 @@ class Writer:
                 if then.get(name, now) != now and not text.startswith(tuple(to_do)):
                     return [
                         f"The files in {self.home.name}/{file.parent.name} were written with {name} = "
-                        f"{then[name]}, but the study now has {now}. "
-                        f"List {name} in runs.inputs, and give the table a column of it. If that folder "
-                        "was never run, delete it."
+                        f"{then[name]}, but the study now has {now}. List {name} in runs.inputs, and give "
+                        "the table a column of it. If that folder was never run, delete it."
                     ]
         return []
 

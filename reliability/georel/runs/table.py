@@ -32,8 +32,8 @@ def solver_of(runs: Runs, problem: Problem) -> Solver:
     for name in (name for name in runs.inputs if is_spatial(nominal.get(name))):
         if runs.places is None:
             raise InputError(
-                f"runs.inputs: '{name}' is a field, so the model needs points: a table with the columns "
-                "x and z. If the solver takes one number, derive it, as in "
+                f"runs.inputs: '{name}' is a field, so the model needs points: a table with the columns x "
+                "and z. If the solver takes one number, derive it, as in "
                 f'{{ expression = "average({name}, 0, 2)" }}.'
             )
         runs.places.values(name, nominal[name])
@@ -185,7 +185,7 @@ class Rows:
     def refuse_failed(self, problem: Problem) -> None:
         for run, word in self.failed.items() if problem.on_invalid == "error" else ():
             raise InputError(
-                f"{self.name}, {run.name}: the run has '{word[:60]}' in place of an output. Make it "
-                "again, or clear the cell. To count such runs as failures of the structure, set "
+                f"{self.name}, {run.name}: the run has '{word[:60]}' in place of an output. Make it again, "
+                "or clear the cell. To count such runs as failures of the structure, set "
                 'on_invalid = "failure".'
             )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from georel.analyses.needs import SETTLED, Need, Planner
+from georel.analyses.planning import SETTLED, Need, Planner
 from georel.analyses.training import constants_of, from_table, holding, on_any_grid
 from georel.errors import InputError, first_few
 from georel.problem.definition import Problem
@@ -63,9 +63,8 @@ def proposed(study: Study, count: int) -> xr.Dataset:
     count = whole("count", count, 0, _MOST)
     if (runs := study.runs) is None:
         raise InputError(
-            f"{study.path}: its model has no table of runs to add to. Give it runs = "
-            f"{{ file, inputs, outputs }}. "
-            "For a command or a function, surrogate = true chooses and makes the runs by itself."
+            f"{study.path}: its model has no table of runs to add to. Give it the key runs. For a command "
+            "or a function, surrogate = true chooses and makes the runs by itself."
         )
     check_analyses(study, calling=False)
     with study.locating():

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from georel.analyses.needs import Scope
 from georel.analyses.partial_factors import case_weights
+from georel.analyses.scope import Scope
 from georel.program.call import CallStore
 from georel.runs.function_calls import Saving
 from georel.study.load import Study
