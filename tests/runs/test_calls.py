@@ -45,6 +45,7 @@ def counted(function):
     return model, calls
 
 
+@pytest.mark.slow
 def test_a_problem_keeps_its_calls_for_later_analyses():
     model, calls = counted(lambda su, width, load: gr.Check(capacity(su, width), load))
     built = gr.Problem(model, INPUTS, surrogate=True)
