@@ -13,7 +13,7 @@ from georel.analyses.nominal import explained, explanations
 from georel.analyses.realisations import PLACES, on_nodes
 from georel.analyses.return_levels import fitted_curve
 from georel.analyses.running import run
-from georel.contract import Array, Quantity, Shape
+from georel.contract import Array, Shape
 from georel.errors import RunError
 from georel.execution.executor import current_executor, one_blas_thread
 from georel.fields.layers import LayeredField
@@ -85,7 +85,7 @@ def _short(values: Any, digits: int = 5) -> Any:
 def _model(problem: Problem) -> dict[str, Any]:
     model = problem.setup.model
     formulas, rhos = limit_state_formulas(model), cast(Correlations, problem.correlations).items()
-    states = {name: Quantity("", ", against ".join(p.text for p in own)) for name, own in formulas.items()}
+    states = Formulas(formulas).described
     return {
         "name": model.name,
         "summary": model.summary,

@@ -42,7 +42,8 @@ class Scope:
     spread: list[Problem] = field(init=False)
 
     def __post_init__(self) -> None:
-        self._names = [list(self.problems)[index] for index in _interleaved(len(self.problems))]
+        names = list(self.problems)
+        self._names = [names[index] for index in _interleaved(len(names))]
         cases = [self.problems[name] for name in self._names[:_SPREAD]]
         ranges = {(o["solve_for"], *o["between"]): o for _, o in self.analyses if o.get("solve_for")}
         levels = [(own, value) for own in ranges.values() for value in scan_points(*own["between"]).tolist()]

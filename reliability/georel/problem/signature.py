@@ -41,7 +41,7 @@ def load_model(name: str) -> Model:
 class Formulas:
     """A model made of expressions: for each limit state a margin, or a resistance and a load."""
 
-    limit_states: Mapping[str, tuple[Expression, ...]]
+    limit_states: Mapping[str, Sequence[Expression]]
 
     def __call__(self, /, **values: Any) -> dict[str, Any]:
         parts = {name: [part(values) for part in parts] for name, parts in self.limit_states.items()}

@@ -27,9 +27,19 @@ def _projected(table: Array) -> Array:
     return np.asarray(table[:, -1] @ table)
 
 
+def _slack(runs: Array) -> float:
+    """How far beyond these values of one input a point may lie."""
+    return float(_EDGE * np.ptp(runs) or _SAME * abs(runs[0]))
+
+
+def _commonest(runs: Array) -> float:
+    values, counts = np.unique(runs, return_counts=True)
+    return float(values[counts.argmax()])
+
+
 def _beyond(name: str, runs: Array, value: float, field: bool) -> str:
     low, high, levels = runs.min(), runs.max(), np.unique(runs)
-    slack = _EDGE * (high - low) or _SAME * abs(low)
+    slack = _slack(runs)
     if "/" in name:
         return f"no run has {name.replace('/', ' = ', 1)}" * bool(value > high)
     if low - slack <= value <= high + slack:
@@ -45,8 +55,7 @@ def _never_together(runs: Columns, names: Sequence[str]) -> str:
     """Two of these inputs that were varied only one at a time, from a value that many runs share."""
     moved = {}
     for name in (name for name in names if "/" not in name and len(runs.get(name, ())) == 1):
-        values, counts = np.unique(runs[name], return_counts=True)
-        moved[name] = runs[name][0] != values[counts.argmax()]
+        moved[name] = runs[name][0] != _commonest(runs[name])
     pairs = (pair for pair in combinations(moved, 2) if moved[pair[0]].any() and moved[pair[1]].any())
     return next(
         (f"no run varies {a} and {b} together" for a, b in pairs if not (moved[a] & moved[b]).any()), ""
@@ -55,8 +64,7 @@ def _never_together(runs: Columns, names: Sequence[str]) -> str:
 
 def _is_off_base(line: Array) -> bool:
     """Whether the last value differs from the commonest of the others."""
-    values, counts = np.unique(line[:-1], return_counts=True)
-    return bool(abs(line[-1] - values[counts.argmax()]) > _EDGE * np.ptp(values))
+    return bool(abs(line[-1] - _commonest(line[:-1])) > _EDGE * np.ptp(line[:-1]))
 
 
 def beyond(runs: Columns, samples: Columns) -> dict[str, Array]:
@@ -64,7 +72,7 @@ def beyond(runs: Columns, samples: Columns) -> dict[str, Array]:
     count, found = count_of(runs), {}
     for name, own in joined([runs, samples]).items():
         tried, wanted = np.split(own.mean(axis=0), [count])
-        slack = _EDGE * np.ptp(tried) or _SAME * abs(tried[0])
+        slack = _slack(tried)
         found[name] = 1.0 * (wanted > tried.max() + slack) - (wanted < tried.min() - slack)
     return found
 

@@ -21,7 +21,7 @@ from georel.runs.run import Columns, Run, joined
 from georel.runs.table import NUMBERING, Rows
 
 MARK = "georel-run.txt"
-"""The file that says which run a folder is for. It is written last."""
+"""The file that says which run a folder is for."""
 
 
 def rounded(points: Sequence[Columns], others: Sequence[Columns]) -> list[Columns]:

@@ -3,8 +3,7 @@
 The process is that of active learning. It is fitted on linear and on logarithmic scales, and the likelier is
 kept. Its error is then widened until it holds the leave-one-out errors,
 
-    eᵢ = [K⁻¹ y]ᵢ / [K⁻¹]ᵢᵢ,    σᵢ² = 1 / [K⁻¹]ᵢᵢ    (Dubrule 1983; Rasmussen and Williams 2006, section
-    5.4.2)
+    eᵢ = [K⁻¹ y]ᵢ / [K⁻¹]ᵢᵢ,    σᵢ² = 1 / [K⁻¹]ᵢᵢ    (Dubrule 1983; Rasmussen and Williams 2006, §5.4.2)
 
 in all and near each run (after Le Gratiet and Cannamela 2015), and by Student's t, since its settings are
 only estimates. Runs that a trend fits exactly say nothing of what lies far from them, so a small error that

@@ -109,8 +109,9 @@ class Rows:
             raise InputError(f"{table.source} has {len(table):,} rows, and the limit is {MOST_RUNS:,} runs.")
         _check_columns(table, runs, problem)
         summaries = entries.summary_rows(table, expect)
-        found = cls(table.take(~summaries), data, [], {}, [], tuple(compress(table.lines, summaries)))
-        found._read(table.take(~summaries), runs, problem, model)
+        kept = table.take(~summaries)
+        found = cls(kept, data, [], {}, [], tuple(compress(table.lines, summaries)))
+        found._read(kept, runs, problem, model)
         if len(found.runs) > MOST_RUNS:
             raise InputError(f"{table.source} has {len(found.runs):,} runs, and the limit is {MOST_RUNS:,}.")
         return found

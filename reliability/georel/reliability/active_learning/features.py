@@ -157,7 +157,7 @@ class Features(Terms):
 def _raw(
     value_of: Values, pooling: Mapping[str, Pooling], normals: Mapping[str, Array], sections: int
 ) -> Array:
-    """The features before they are scaled, in the order that `Features.of` labels."""
+    """The features before they are scaled, in the order that `Terms.scaled` labels."""
     columns = sections * next(iter(normals.values())).shape[2]
 
     def flat(own: Array) -> Array:
